@@ -6,19 +6,21 @@ import os
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any, NoReturn
 
 import fdid
+from fdid.derivatives import Central, Polynomial, Scheme
 from fdid.io.names import listing, pairs
 from fdid.io.options import LABELS, Range
 
-STENCIL = "derivative", "width", "high_width", "stride", "degree"
+_STENCIL = "width", "high_width", "stride", "degree"
 _SETTINGS = {
     "identify": ("n_terms", "keep", "noise", "varying", "refine"),
     "fit": ("noise", "varying", "refine"),
-    "fdi": ("n_terms", "modes", "trim", *STENCIL),
-    "pde_find": ("n_terms", "trim", *STENCIL),
+    "fdi": ("n_terms", "modes", "trim", "derivative", *_STENCIL),
+    "pde_find": ("n_terms", "trim", "derivative", *_STENCIL),
 }
 _EXAMPLES = """examples:
   fdid identify burgers.mat
@@ -128,47 +130,38 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def flag(name: str) -> str:
+def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def _given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(args, name)) is not None}
+
+
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
-    """Parse the command, and refuse what cannot work before any file is read."""
+    """Parse the command, and refuse what cannot work before any file is read.
+
+    It adds ``fields`` (their files), ``sides`` (of ``--lhs``) and the method's ``settings``.
+    """
     args = _parser().parse_args(argv)
-    for name in "terms", "keep":
-        if words := getattr(args, name):
-            # These options take many words, so they also swallow a file that follows them.
-            while words[1:] and Path(words[-1]).suffix and os.path.exists(_field(words[-1])[1]):
-                args.files.append(words.pop())
-            terms = [term.strip() for word in words for term in word.split(",") if term.strip()]
-            if not terms:
-                raise ValueError(f'--{name} is empty; list terms, as in --{name} "u*u_x,u_xx".')
-            setattr(args, name, terms)
-    if not args.files:
-        raise ValueError("No file was named; name one first, as in 'fdid identify burgers.mat'.")
+    for name, words in _given(args, "terms", "keep").items():
+        # These options take many words, so they also swallow a file that follows them.
+        while words[1:] and Path(words[-1]).suffix and os.path.exists(_field(words[-1])[1]):
+            args.files.append(words.pop())
+        words[:] = [term.strip() for word in words for term in word.split(",") if term.strip()]
+        if not words:
+            raise ValueError(f'--{name} is empty; list terms, as in --{name} "u*u_x,u_xx".')
     args.fields = _fields(args.files)
-    if not args.fields and len({Path(file).resolve() for file in args.files}) < len(args.files):
-        raise ValueError("A file is named twice, which would shrink the errors; name each once.")
-    for name in dict.fromkeys(name for names in _SETTINGS.values() for name in names):
-        if getattr(args, name) is not None and name not in _SETTINGS[args.method]:
-            methods = [method for method, names in _SETTINGS.items() if name in names]
-            raise ValueError(
-                f"{flag(name)} is not a setting of the method {args.method}; leave it out, or use "
-                f"--method {listing(methods, 'or')}."
-            )
-    if args.boundary and not args.simulate:
-        raise ValueError("--boundary applies only to a simulation; add --simulate.")
-    if args.method == "fit" and not args.terms:
-        raise ValueError('The method fit needs the terms; list them, as in --terms "u*u_x,u_xx".')
-    args.sides = [side for _, side in pairs(args.lhs or "")] or [None]
+    args.sides = [side for _, side in pairs(args.lhs or "")]
     if len(set(args.sides)) < len(args.sides):
         raise ValueError("--lhs names a side twice; name each once, as in --lhs u_t,v_t.")
-    if args.noise is not None and not 0 < args.noise < math.inf:
-        raise ValueError(f"--noise is {args.noise:g}; give a positive standard deviation.")
-    if args.varying:
-        args.varying = _varying(",".join(args.varying))
-    if args.plot:
-        _check_figure_path(args.plot)
+    args.settings = _settings(args)
+    if args.boundary and not args.simulate:
+        raise ValueError("--boundary applies only to a simulation; add --simulate.")
+    if (plot := args.plot) and plot.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg"):
+        raise ValueError(f"--plot cannot write {plot}; end the name in .png, .pdf, .svg or .jpg.")
+    if plot and not plot.parent.is_dir():
+        raise ValueError(f"--plot cannot write {plot}, as there is no such folder; create it.")
     return args
 
 
@@ -180,34 +173,55 @@ def _field(word: str) -> tuple[str, str]:
 
 def _fields(words: Sequence[str]) -> dict[str, str]:
     """Return the file of each field, or nothing if the files are runs."""
-    fields = dict(map(_field, words))
-    if set(fields) == {""}:
-        return {}
-    if "" in fields or len(fields) < len(words):
+    if not words:
+        raise ValueError("No file was named; name one first, as in 'fdid identify burgers.mat'.")
+    fields = {name: file for name, file in map(_field, words) if name}
+    if 0 < len(fields) < len(words):
         raise ValueError(
             "Either every file is named as a field of its own or none is; write them as "
             "u=density.txt q=flow.txt."
         )
+    if not fields and len({Path(file).resolve() for file in words}) < len(words):
+        raise ValueError("A file is named twice, which would shrink the errors; name each once.")
     return fields
+
+
+def _settings(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords of the method, and refuse any that belong to another."""
+    for name in _given(args, *chain(*_SETTINGS.values())):
+        methods = [method for method, names in _SETTINGS.items() if name in names]
+        if args.method not in methods:
+            raise ValueError(
+                f"{_flag(name)} is not a setting of the method {args.method}; leave it out, or use "
+                f"--method {listing(methods, 'or')}."
+            )
+    if args.method == "fit" and not args.terms:
+        raise ValueError('The method fit needs the terms; list them, as in --terms "u*u_x,u_xx".')
+    if args.noise is not None and not 0 < args.noise < math.inf:
+        raise ValueError(f"--noise is {args.noise:g}; give a positive standard deviation.")
+    settings = _given(args, "terms", "keep", "n_terms", "noise", "modes", "trim")
+    if args.varying:
+        settings["varying"] = _varying(",".join(args.varying))
+    if (stencil := _given(args, *_STENCIL)) or args.derivative:
+        settings["derivative"] = _scheme(args.derivative, stencil)
+    return settings
+
+
+def _scheme(kind: str | None, stencil: dict[str, Any]) -> Scheme:
+    kind = kind or ("polynomial" if "degree" in stencil else "central")
+    for name in ("degree",) if kind == "central" else ("stride", "high_width"):
+        if name in stencil:
+            raise ValueError(f"{_flag(name)} does not apply to {kind} derivatives; leave it out.")
+    return Central(**stencil) if kind == "central" else Polynomial(**stencil)
 
 
 def _varying(text: str) -> str | dict[str, str]:
     """Read ``x`` as an axis for every term, and ``u_x=t,u_xx=x`` as one for each."""
     items = pairs(text)
-    terms = dict(items)
-    if items and len(terms) == len(items) and all(re.fullmatch("[a-z]", a) for _, a in items):
-        if "" not in terms:
-            return terms
-        if len(terms) == 1:
-            return terms[""]
-    raise ValueError(
-        f"--varying cannot be {text!r}; give one axis, as in --varying x, or one for each term, "
-        "as in --varying u_x=t,u_xx=x."
-    )
-
-
-def _check_figure_path(path: Path) -> None:
-    if path.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg"):
-        raise ValueError(f"--plot cannot write {path}; end the name in .png, .pdf, .svg or .jpg.")
-    if not path.parent.is_dir():
-        raise ValueError(f"--plot cannot write {path}, as there is no such folder; create it.")
+    axes = {term: axis for term, axis in items if re.fullmatch("[a-z]", axis)}
+    if not axes or len(axes) < len(items) or ("" in axes and len(axes) > 1):
+        raise ValueError(
+            f"--varying cannot be {text!r}; give one axis, as in --varying x, or one for each "
+            "term, as in --varying u_x=t,u_xx=x."
+        )
+    return axes.get("", axes)

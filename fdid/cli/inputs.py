@@ -13,6 +13,8 @@ from fdid.io.names import listing, pairs
 from fdid.io.options import RUN, Options, axis_letters
 from fdid.terms import FUNCTIONS
 
+_NOT_FIELDS = {*FUNCTIONS, "sqrt", "abs", "conj", *"txyz"}
+
 
 def read(args: argparse.Namespace) -> tuple[dict[str, xr.Dataset], dict[str, list[str]]]:
     """Return the runs by name, and for each file the sentences on how it was read.
@@ -30,15 +32,14 @@ def read(args: argparse.Namespace) -> tuple[dict[str, xr.Dataset], dict[str, lis
         labels=args.labels,
         sheet=args.sheet,
         lazy=True if args.scheduler else None,
-        mentioned=[name for name in names if name not in (*FUNCTIONS, "sqrt", "abs", "conj")],
+        mentioned=[name for name in names if name not in _NOT_FIELDS],
     )
     runs: dict[str, xr.Dataset] = {}
     assumptions = {}
     loaded = _load(args, options)
     for file, found in loaded.items():
-        assumptions[file] = list(
-            dict.fromkeys(s for run in found for s in run.attrs["assumptions"])
-        )
+        said = (sentence for run in found for sentence in run.attrs["assumptions"])
+        assumptions[file] = list(dict.fromkeys(said))
         if RUN in options.stored_axes:
             first = max(math.ceil(options.crop.get(RUN, (0, 0))[0] or 0), 0)
             runs |= {f"{file}, run {n}": run for n, run in enumerate(found, first)}
@@ -80,7 +81,7 @@ def _load(args: argparse.Namespace, options: Options) -> dict[str, list[xr.Datas
 def _check_fields(files: list[str], runs: Mapping[str, xr.Dataset], options: Options) -> None:
     """Catch files that were meant as fields but read as runs, by a term that none of them holds."""
     held = {str(name) for run in runs.values() for name in run.variables}
-    absent = [name for name in options.mentioned if name not in held and name not in tuple("txyz")]
+    absent = [name for name in options.mentioned if name not in held]
     if len(files) > 1 and len(absent) == len(files) - 1 and "u" not in absent:
         named = " ".join(f"{n}={file}" for n, file in zip(["u", *absent], files, strict=True))
         raise ValueError(

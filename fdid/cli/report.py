@@ -8,7 +8,6 @@ from typing import Any
 
 import fdid
 from fdid.equation import Equation
-from fdid.io.loading import unwrapped
 
 # The version of the object that holds a system. Each of its equations has a version of its own.
 SYSTEM_VERSION = 1
@@ -59,6 +58,4 @@ def save_figures(equations: list[Equation], path: Path, run: Any, solved: Any) -
         equation.plot().savefig(path.with_stem(path.stem + side), dpi=150)
     if solved is not None:
         beside = path.with_stem(f"{path.stem}-simulation")
-        fdid.plots.comparison(
-            run[solved.name] if equations[1:] else unwrapped(run), solved
-        ).savefig(beside, dpi=150)
+        fdid.plots.comparison(run, solved).savefig(beside, dpi=150)

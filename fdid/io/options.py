@@ -18,7 +18,7 @@ Range = tuple[float | None, float | None]
 class Options:
     """The arguments of `fdid.load`, each in one form.
 
-    ``var`` pairs a new name (or "") with a variable. ``mentioned`` lists the names that the
+    ``var`` pairs a new name (or "") with a variable. ``mentioned`` lists the fields that the
     equation's terms use; variables of those names are loaded too. ``one_frame`` says that the file
     holds a single time, as one of many files.
     """

@@ -100,7 +100,7 @@ def test_the_json_object_has_its_documented_keys(result):
 def test_all_that_the_method_says_is_printed_and_json_stays_valid(run, result, monkeypatch):
     def identify(data, **options):
         print("chatter")
-        assert options == {"lhs": None, "terms": None, "n_terms": None, "keep": ()}
+        assert not options
         said = {"warnings": ["A doubt."], "notes": ["A repair."], "residual": np.nan}
         return fdid.Equation("u_t", {"u_xx": 0.5}, stderr={"u_xx": 0.01}, **said)
 
@@ -166,7 +166,7 @@ def test_a_file_for_each_field_and_a_crop(result):
     ],
 )
 def test_noise_and_varying_are_passed_only_when_given(result, monkeypatch, method, words, passed):
-    def solve(data, terms=None, *, lhs, n_terms=None, keep=(), **others):
+    def solve(data, terms, lhs=None, **others):
         assert others == passed
         return fdid.Equation("u_t", {"u_x": 1.0})
 
