@@ -20,20 +20,17 @@ _MARKS = "_FillValue", "missing_value"
 _SCALING = "scale_factor", "add_offset"
 _LIMITS = "valid_range", "valid_min", "valid_max"
 # Months and years are left out, since their length depends on the calendar.
-_SECONDS = {
-    spelling: seconds
-    for spellings, seconds in {
-        "ns nsec nanosec nanosecond": 1e-9,
-        "us µs μs usec microsec microsecond": 1e-6,
-        "ms msec millisec millisecond": 1e-3,
-        "s sec second": 1.0,
-        "min minute": 60.0,
-        "h hr hour": 3600.0,
-        "d day": 86400.0,
-        "week": 604800.0,
-    }.items()
-    for spelling in spellings.split()
+_SPELLINGS = {
+    1e-9: "ns nsec nanosec nanosecond",
+    1e-6: "us µs μs usec microsec microsecond",
+    1e-3: "ms msec millisec millisecond",
+    1.0: "s sec second",
+    60.0: "min minute",
+    3600.0: "h hr hour",
+    86400.0: "d day",
+    604800.0: "week",
 }
+_SECONDS = {word: seconds for seconds, words in _SPELLINGS.items() for word in words.split()}
 
 
 def seconds_in(unit: str) -> float | None:

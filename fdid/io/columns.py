@@ -66,11 +66,8 @@ def _parts(table: Table) -> dict[str, pd.Series]:
     for code, (words, largest) in _PARTS.items():
         for name, column in free.items():
             named = name.lower() in words.split() and (name.lower() != "mm" or parts)
-            if (
-                named
-                and column.dtype.kind in "iuf"
-                and 0 <= column.min() <= column.max() <= largest
-            ):
+            numeric = column.dtype.kind in "iuf"
+            if named and numeric and 0 <= column.min() <= column.max() <= largest:
                 parts[code] = free.pop(name)
                 break
     return parts

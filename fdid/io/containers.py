@@ -60,9 +60,8 @@ def read_netcdf(path: Path, notes: list[str]) -> Arrays:
         yield from cf.scalars(prefix, data.attrs)
         for name, item in data.variables.items():
             fill = _UNWRITTEN.get(item.dtype.str[1:])
-            if fill and (
-                item.ndim > 1 or item.dtype.str[1:] not in ("i8", "u8")
-            ):  # floats would round times
+            # A fill value would turn 64-bit times into floats, which round them.
+            if fill and (item.ndim > 1 or item.dtype.str[1:] not in ("i8", "u8")):
                 item.attrs.setdefault("_FillValue", item.dtype.type(fill))
             dims, chunks = tuple(map(str, item.dims)), tuple(item.encoding.get("chunksizes") or ())
             raw = Stored(item.shape, item.dtype, partial(decompressed, item), dims, chunks=chunks)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import permutations
+from itertools import permutations, zip_longest
 
 import numpy as np
 
@@ -89,42 +89,25 @@ def find_grid(
 
     ``arrays`` are the file's other arrays. The user's coordinates are values, or names among them.
     """
-    axes, steps = options.axes, options.steps
-    given = {axis: choice for axis, choice in options.coords.items() if axis != RUN}
-    known: dict[str, Coordinate] = {}
-    for axis in dict.fromkeys([*"txyz", *axes, *given]):
-        choice = given.get(axis)
-        if isinstance(choice, str):
-            source = find(choice, arrays)
-            choice = as_coordinate(source, arrays[source], field) if source else None
-            if choice is None:
-                raise FileError(
-                    f"{given[axis]!r} is neither a file nor a vector or meshgrid in this one; "
-                    f"for --coords choose among {listing(arrays)}."
-                )
+    axes, steps, known = options.axes, options.steps, {}
+    for axis in dict.fromkeys(a for a in (*"txyz", *axes, *options.coords) if a != RUN):
+        if axis in options.coords:
+            known[axis] = _chosen(options.coords[axis], arrays, field)
+            continue
         names = [n for n in arrays if axis in (axis_of(n), leaf(n))]
         # A lone direction is x, even if it is vertical.
         if not axes and (not names if axis == "t" else field.ndim > 2 or axis == "x"):
             names += [n for n, a in arrays.items() if a.role == axis and a.dims[0] in field.dims]
-        coordinate = choice or _only(names, arrays, name, axis, field)
-        if coordinate and axis == "t" and axes and not choice:
+        coordinate = _only(names, arrays, name, axis, field)
+        if coordinate and axis == "t" and axes:
             coordinate = _without_spare_time(coordinate, field.shape[axes.index("t")], notes)
         if coordinate and (len(coordinate.values) in field.shape or axis not in steps):
             known[axis] = coordinate
 
-    fixed = {c.position: a for a, c in known.items() if c.position is not None}
-    for position, dim in enumerate(field.dims):
-        # A dimension called x is x, unless the user gave its coordinate another role.
-        letter = dim if len(dim) == 1 and dim in "txyz" else None
-        if (letter := letter or axis_of(dim)) and letter not in fixed.values():
-            fixed.setdefault(position, letter)
-    order = _order(name, field, axes, known, fixed, {*given, *steps})
-
-    grid, lacking = {}, []
-    for position, (axis, size) in enumerate(zip(order, field.shape, strict=True)):
+    order, grid = _order(name, field, options, known), {}
+    for axis, size, dim in zip_longest(order, field.shape, field.dims):
         coordinate = known.get(axis)
-        if coordinate is None and field.dims:
-            dim = field.dims[position]
+        if coordinate is None and dim is not None:
             names = [n for n, item in arrays.items() if item.is_axis and item.dims == (dim,)]
             names = [n for n in names if axis == "t" or arrays[n].role != "t"]
             own = [n for n in arrays if arrays[n].ndim == 1 and dim in (n, n.rpartition("/")[2])]
@@ -135,13 +118,23 @@ def find_grid(
         elif coordinate is None and len(stored) == 1 and arrays[stored[0]].ndim == 0:
             step = float(arrays[stored[0]][()].real)
             coordinate = _spaced(axis, size, step, repr(stored[0]), None)
-        if coordinate is None:
-            lacking.append(axis)
-        else:
+        if coordinate:
             grid[axis] = _numeric(axis, coordinate, notes)
-    if lacking:
+    if lacking := [axis for axis in order if axis not in grid]:
         raise _no_coordinates(lacking, order, field)
     return grid
+
+
+def _chosen(choice: str | Coordinate, arrays: Mapping[str, Stored], field: Stored) -> Coordinate:
+    """Return the coordinate that the user gave, or named."""
+    if isinstance(choice, Coordinate):
+        return choice
+    if (name := find(choice, arrays)) and (coordinate := as_coordinate(name, arrays[name], field)):
+        return coordinate
+    raise FileError(
+        f"{choice!r} is neither a file nor a vector or meshgrid in this one; for --coords choose "
+        f"among {listing(arrays)}."
+    )
 
 
 def _without_spare_time(times: Coordinate, frames: int, notes: list[str]) -> Coordinate:
@@ -179,15 +172,14 @@ def _runs_hint(order: Sequence[str], spare: str) -> str:
     return f" If an axis counts separate runs, call it run, as in --axes {axes}."
 
 
-def _order(
-    name: str,
-    field: Stored,
-    axes: Sequence[str],
-    known: Mapping[str, Coordinate],
-    fixed: Mapping[int, str],
-    needed: set[str],
-) -> tuple[str, ...]:
+def _order(name: str, field: Stored, options: Options, known: Mapping[str, Coordinate]) -> tuple:
     """Return the only order of axes that agrees with the user, the names and the lengths."""
+    axes, needed = options.axes, {*options.coords, *options.steps} - {RUN}
+    fixed = {c.position: a for a, c in known.items() if c.position is not None}
+    for position, dim in enumerate(field.dims):
+        # A dimension called x is x, unless the user gave its coordinate another role.
+        if (letter := axis_of(dim)) and letter not in fixed.values():
+            fixed.setdefault(position, letter)
     described = f"{name!r} has shape {field.shape}"
     for position, axis in fixed.items():
         if axes and axes[position] != axis and (axis in axes or axis == "t"):
@@ -214,7 +206,7 @@ def _order(
         )
     orders = [
         order
-        for order in ([tuple(axes)] if axes else permutations(letters, field.ndim))
+        for order in ([axes] if axes else permutations(letters, field.ndim))
         if needed | {"t"} <= set(order)
         and (axes or all(order[position] == axis for position, axis in fixed.items()))
         and all(len(known[a].values) == field.shape[order.index(a)] for a in order if a in known)
@@ -235,9 +227,9 @@ def _order(
     elif len(orders) == 1:
         return orders[0]
     spacings = [f"--d{a}" for a in orders[0] if a not in {*known, *needed} and not field.dims]
-    options = listing([f"--axes {','.join(order)}" for order in orders[:2]], "or")
+    choices = listing([f"--axes {','.join(order)}" for order in orders[:2]], "or")
     raise FileError(
-        f"{described}, which does not settle what its axes are; give their order, as in {options}"
+        f"{described}, which does not settle what its axes are; give their order, as in {choices}"
         + (f", and the spacing with {listing(spacings)}." if spacings else ".")
         + hint
     )

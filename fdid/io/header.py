@@ -18,7 +18,6 @@ from fdid.io.options import Options
 from fdid.io.rows import Rows, as_text
 from fdid.io.stored import check_fits
 
-_NO_DATA = "the file holds no rows of numbers; export it again with its data."
 # Export details such as "Size,256,101" pass for data. A header may still come this many rows on.
 MOST_DETAILS = 30
 _SUMMARY = re.compile(
@@ -74,7 +73,7 @@ def find_table(rows: Rows, options: Options, notes: list[str]) -> Table:
     counts = sorted(filter(None, map(_values, rows[:: len(rows) // 40 + 1] + rows[-1:])))
     typical = counts[len(counts) // 2] if counts else 0
     if not counts or (start := _first_data_row(rows, typical, named)) == len(rows):
-        raise FileError(_NO_DATA)
+        raise FileError("the file holds no rows of numbers; export it again with its data.")
     kept = _data_rows(rows, start, notes)
     body, lines = [rows[n] for n in kept], rows.lines[kept]
     width = mode(map(len, body))

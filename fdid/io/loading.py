@@ -90,14 +90,11 @@ def load(
         sheet=sheet,
         lazy=lazy,
     )
-    runs = [unwrapped(run) for run in load_runs(path, options)]
+    runs: list[Any] = load_runs(path, options)
+    first, *others = runs[0].data_vars
+    if not others:  # a lone field stands by itself, and keeps the assumptions
+        runs = [run[first].assign_attrs(run.attrs) for run in runs]
     return runs if RUN in options.stored_axes else runs[0]
-
-
-def unwrapped(run: xr.Dataset) -> xr.DataArray | xr.Dataset:
-    """Return a lone field by itself, with the assumptions of its dataset."""
-    first, *others = run.data_vars.values()
-    return run if others else first.assign_attrs(run.attrs)
 
 
 def load_runs(source: Source | Mapping[str, Source], options: Options) -> list[xr.Dataset]:

@@ -130,9 +130,8 @@ def _find_edges(table: Table) -> tuple[bool, bool]:
     if top and left and not _is_ruler(cells[1, 1:]):
         return True, True
     if top or left or table.first_row[:1] == ("",):
-        edge, option = ("row", "row") if top else ("column", "column")
-        if top == left:
-            edge, option = "row and column", "both"
+        option = "both" if top == left else "row" if top else "column"
+        edge = "row and column" if option == "both" else option
         raise FileError(
             f"the first {edge} could be coordinates or samples; pass --labels {option} for "
             "coordinates or --labels none for samples."

@@ -87,13 +87,11 @@ def read_table(table: Table, options: Options, notes: list[str]) -> dict[str, St
             "times, or name another column with --coords t=COLUMN."
         )
     if complete:
-        axes = options.stored_axes
-        keys = {axis: keys[axis] for axis in (axes if set(axes) == set(keys) else sorted(keys))}
-    elif unnamed := unnamed_keys(table, keys, options):
-        keys = unnamed
-    else:
-        return read_matrix(table, options, next(iter(keys.items()), None), notes)
-    return _long(table, keys, options, notes)
+        order = options.stored_axes if set(options.stored_axes) == set(keys) else sorted(keys)
+        return _long(table, {axis: keys[axis] for axis in order}, options, notes)
+    if unnamed := unnamed_keys(table, keys, options):
+        return _long(table, unnamed, options, notes)
+    return read_matrix(table, options, next(iter(keys.items()), None), notes)
 
 
 def _long(
@@ -134,7 +132,7 @@ def _wide(
     found = _usable(every, "t" in keys, options)
     if options.steps.keys() - keys.keys():
         for series in found or every:
-            notes += _miscounted(series, table, will_be_sorted=bool(found))
+            _note_miscounted(series, table, notes, will_be_sorted=bool(found))
     if not found:
         if "t" not in keys and (swept := [h for h in header if "=" in h.partition("@")[2]])[1:]:
             raise FileError(
@@ -144,14 +142,13 @@ def _wide(
         return {}
     in_series = {header[n] for series in found for n in series.columns}
     keys = {axis: name for axis, name in keys.items() if name not in in_series}
-    rest = [name for name in columns if name not in in_series and name not in keys.values()]
+    rest = [name for name in columns if name not in in_series]
     if "t" in keys:
         keys = {axis: keys[axis] for axis in (RUN, "t") if axis in keys}
     else:  # a direction without one of the usual names, such as r or depth
-        unusual = [n for n in rest if (comsol or (not keys and hinted_axis(n) == "x"))]
-        keys |= {
-            name: name for name in unusual if holds_values(columns[name]) and varies(columns[name])
-        }
+        spare = [n for n in rest if n not in keys.values() and holds_values(columns[n])]
+        unusual = [n for n in spare if comsol or (not keys and hinted_axis(n) == "x")]
+        keys |= {name: name for name in unusual if varies(columns[name])}
         keys = dict(sorted(keys.items(), key=lambda key: list(columns).index(key[1])))
         # COMSOL repeats a node that two domains share.
         if keys and (again := table.cells.index[table.cells.duplicated()]).size:
@@ -160,7 +157,7 @@ def _wide(
     if not keys:
         return {}
     notes += remarks
-    if unused := [name for name in columns if name not in in_series and name not in keys.values()]:
+    if unused := [name for name in rest if name not in keys.values()]:
         notes.append(f"Columns that were not used: {listing(unused)}.")
 
     placing = _place(table, keys, notes, keep_order=len(keys) == 1)
@@ -195,20 +192,19 @@ def _usable(found: list[Series], timed: bool, options: Options) -> list[Series]:
     return wanted or [series for series in found if not series.counted]
 
 
-def _miscounted(series: Series, table: Table, will_be_sorted: bool) -> list[str]:
-    """A note if a spacing is given for sensors whose numbers skip one or are out of order.
+def _note_miscounted(series: Series, table: Table, notes: list[str], will_be_sorted: bool) -> None:
+    """Say so if a spacing is given for sensors whose numbers skip one or are out of order.
 
     Channels 1, 2 and 4 may well be evenly spaced, so this is no reason to refuse.
     """
     ranked = np.sort(series.values)
     steps = np.diff(ranked if will_be_sorted else series.values)
     if series.counted and np.median(np.diff(ranked)) == 1 and np.ptp(steps):
-        return [
+        notes.append(
             f"The numbers of {listing(table.header[n] for n in series.columns)} have a gap or are "
             "out of order, which the spacing hides; if the sensors do too, give each position with "
             "--coords x=FILE."
-        ]
-    return []
+        )
 
 
 def _steady(values: np.ndarray) -> bool:

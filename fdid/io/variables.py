@@ -42,12 +42,11 @@ def candidates(arrays: Mapping[str, Stored], axes: Sequence[str]) -> list[str]:
 
 def choose(arrays: Mapping[str, Stored], options: Options, notes: list[str]) -> dict[str, str]:
     """Map the name of each field to the array that holds it, the main field first."""
-    asked, possible = options.var, candidates(arrays, options.stored_axes)
-    skipped = any("was skipped: " in note for note in notes)
+    asked, mentioned = options.var, options.mentioned
+    possible = candidates(arrays, options.stored_axes)
     if not asked and is_grey(arrays):
         possible = ["channel1"]
         notes.append("Red, green and blue are equal, so the images were read as grey.")
-    mentioned = [name for name in options.mentioned if name not in ("t", "x", "y", "z")]
     chosen: dict[str, str] = {}
     for name, wanted in asked:
         source = find(wanted, arrays)
@@ -68,16 +67,7 @@ def choose(arrays: Mapping[str, Stored], options: Options, notes: list[str]) -> 
     spare = [name for name in possible if name not in chosen.values()]
     if not asked and (not chosen or ("u" in mentioned and "u" not in chosen and spare)):
         if not spare:
-            inventory = listing(f"{name} {item.shape}" for name, item in arrays.items())
-            # A lone "T" is more likely a temperature than a time.
-            names = {n for name, item in arrays.items() for n in (name, *item.dims)} - {"T"}
-            axes = set(map(axis_of, names)) - {None}
-            need = NEEDS if skipped or not axes else TIME_SERIES if "t" in axes else STEADY
-            hint = ", or pass this file as --coords x=FILE" if len(arrays) == 1 else ""
-            raise FileError(
-                f"no array has the two to four axes of a field (the file holds {inventory}): "
-                f"{need}; save the samples with an axis for time and each direction{hint}."
-            )
+            raise _no_field(arrays, notes)
         if len(spare) > 1:
             raise FileError(
                 f"the field could be {listing(spare, 'or')}; choose with --var NAME, or "
@@ -87,3 +77,17 @@ def choose(arrays: Mapping[str, Stored], options: Options, notes: list[str]) -> 
     if spare:
         notes.append(f"Not loaded: {listing(spare)}; to use any in the equation, add it to --var.")
     return chosen
+
+
+def _no_field(arrays: Mapping[str, Stored], notes: list[str]) -> FileError:
+    inventory = listing(f"{name} {item.shape}" for name, item in arrays.items())
+    # A lone "T" is more likely a temperature than a time.
+    names = {n for name, item in arrays.items() for n in (name, *item.dims)} - {"T"}
+    axes = set(map(axis_of, names)) - {None}
+    skipped = any("was skipped: " in note for note in notes)
+    need = NEEDS if skipped or not axes else TIME_SERIES if "t" in axes else STEADY
+    hint = ", or pass this file as --coords x=FILE" if len(arrays) == 1 else ""
+    return FileError(
+        f"no array has the two to four axes of a field (the file holds {inventory}): {need}; "
+        f"save the samples with an axis for time and each direction{hint}."
+    )
