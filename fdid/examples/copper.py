@@ -27,16 +27,8 @@ SENSORS = (4.1, 8.6, 13.4, 17.1, 22.0, 29.2, 36.4)  # In centimetres.
 PERIOD = 170.0
 SIMULATED_DIFFUSIVITY = 1.15
 _INTERVAL = 5.0
-_FILES = Files("copper", "copper bar", SHA256)
-
-
-def find() -> Path | None:
-    """Return the folder that holds the two files, or None if they are not on this machine.
-
-    If the environment variable ``FDID_COPPER`` names a folder, no other is tried. Otherwise they
-    are sought in the cache, and then in ``shared/data/measured/copper`` beside the checkout.
-    """
-    return _FILES.find()
+_FILES = Files("copper", "copper bar", SOURCE, SHA256)
+find, download = _FILES.find, _FILES.download
 
 
 def bar(record: str, *, folder: Path | None = None) -> xr.DataArray:
@@ -95,10 +87,5 @@ def _check(record: str) -> None:
         raise ValueError(f"There is no record {record!r}; choose 'steady' or 'warming'.")
 
 
-def download(source: str = SOURCE) -> Path:
-    """Fetch the files that the cache lacks, check their hashes, and return their folder."""
-    return _FILES.download(source)
-
-
 if __name__ == "__main__":
-    _FILES.command(download, CREDIT)
+    _FILES.command(CREDIT)

@@ -1,7 +1,7 @@
 """Find and fetch other people's measurements. Nothing else in fdid uses the network."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,13 +10,11 @@ from fdid.examples import cache
 
 @dataclass(frozen=True)
 class Files:
-    """Files with known SHA-256 hashes, kept in the cache in a folder called `name`.
-
-    If the environment variable ``FDID_<NAME>`` names a folder, that is used and no other is tried.
-    """
+    """Files at an address, with known SHA-256 hashes, kept in the cache in the folder `name`."""
 
     name: str
     title: str
+    source: str
     hashes: Mapping[str, str]
 
     @property
@@ -27,7 +25,12 @@ class Files:
         return Path(os.environ.get(self._variable) or cache.folder() / self.name).expanduser()
 
     def find(self) -> Path | None:
-        """Return the folder that holds all the files, or None."""
+        """Return the folder that holds the record's files, or None if they are not on this machine.
+
+        If the environment variable ``FDID_ICE`` or ``FDID_COPPER`` names a folder, no other is
+        tried for that record. Otherwise the files are sought in the cache, and then in
+        ``shared/data/measured/ice`` or ``copper`` beside the checkout.
+        """
         places = [self._destination()]
         if not os.environ.get(self._variable):
             places.append(Path(__file__).resolve().parents[3] / "shared/data/measured" / self.name)
@@ -43,18 +46,18 @@ class Files:
             )
         return Path(folder)
 
-    def download(self, source: str) -> Path:
-        """Fetch the files that are lacking, check their hashes, and return their folder."""
+    def download(self, source: str = "") -> Path:
+        """Fetch the missing files, from another `source` if one is given; return their folder."""
         import pooch
 
         folder = self._destination()
         for name, digest in self.hashes.items():
-            pooch.retrieve(source + name, f"sha256:{digest}", fname=name, path=folder)
+            pooch.retrieve((source or self.source) + name, f"sha256:{digest}", name, folder)
         return folder
 
-    def command(self, download: Callable[[], Path], credit: str) -> None:
+    def command(self, credit: str) -> None:
         """Download from the command line, and print the credit or the reason for failing."""
         try:
-            print(f"The {self.title}'s files are in {download()}\n{credit}")
+            print(f"The {self.title}'s files are in {self.download()}\n{credit}")
         except (OSError, ValueError) as error:
             raise SystemExit(f"Cannot fetch the {self.title}'s files: {error}") from None

@@ -28,16 +28,8 @@ CREDIT = "Measured by Tika Ram Gurung; from glenglat (doi:10.5194/essd-17-1627-2
 DAY = 86400.0
 SIMULATED_DIFFUSIVITY = 1.1e-6
 _LOGGER_STEP = 0.023  # In kelvin.
-_FILES = Files("ice", "glacier", SHA256)
-
-
-def find() -> Path | None:
-    """Return the folder that holds the two files, or None if they are not on this machine.
-
-    If the environment variable ``FDID_ICE`` names a folder, no other is tried. Otherwise they are
-    sought in the cache, and then in ``shared/data/measured/ice`` beside the checkout.
-    """
-    return _FILES.find()
+_FILES = Files("ice", "glacier", SOURCE, SHA256)
+find, download = _FILES.find, _FILES.download
 
 
 def tables(folder: Path | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -131,10 +123,5 @@ def _winter(t: np.ndarray, depth: np.ndarray) -> np.ndarray:
     return u
 
 
-def download(source: str = SOURCE) -> Path:
-    """Fetch the files that the cache lacks, check their hashes, and return their folder."""
-    return _FILES.download(source)
-
-
 if __name__ == "__main__":
-    _FILES.command(download, CREDIT)
+    _FILES.command(CREDIT)

@@ -49,7 +49,7 @@ def spiral(n: int = 128) -> xr.Dataset:
         return np.stack([a.real, a.imag])
 
     values = cached("spiral", str(n).encode(), (2, len(t), n, n), solve)
-    return _dataset("uv", values, t=t, x=x, y=x)
+    return xr.DataArray(values, {"field": ["u", "v"], "t": t, "x": x, "y": x}).to_dataset("field")
 
 
 def wake() -> xr.Dataset:
@@ -80,7 +80,8 @@ def wake() -> xr.Dataset:
         return np.stack([frame[:, along][:, :, across] for frame in frames], axis=1)
 
     values = cached("wake", b"", (4, len(t), along.sum(), across.sum()), solve)
-    return _dataset("uvpw", values, t=t, x=x[along], y=y[across])
+    coordinates = {"field": ["u", "v", "p", "w"], "t": t, "x": x[along], "y": y[across]}
+    return xr.DataArray(values, coordinates).to_dataset("field")
 
 
 def _shedding(x: np.ndarray, y: np.ndarray, interval: float) -> Iterator[np.ndarray]:
@@ -115,8 +116,3 @@ def _shedding(x: np.ndarray, y: np.ndarray, interval: float) -> Iterator[np.ndar
         tilt = (fx[0, 0].real * x[:, None] + fy[0, 0].real * y) / u.size
         p = fft.irfft2(inverse * (ikx * fx + iky * fy)) + tilt - (u**2 + v**2 - 1) / 2
         yield np.stack([u, v, p, w])
-
-
-def _dataset(names: str, values: np.ndarray, **coordinates: np.ndarray) -> xr.Dataset:
-    fields = {name: (tuple(coordinates), each) for name, each in zip(names, values, strict=True)}
-    return xr.Dataset(fields, coordinates)
