@@ -119,7 +119,7 @@ def simulate(
 def _labelled(problem: Problem, states: np.ndarray, data: xr.Dataset) -> xr.Dataset:
     """Put the computed states back on the caller's axes."""
     space = problem.dynamics.grid
-    kinds = {"periodic" if axis in problem.periodic else "data" for axis in space}
+    kinds = {"periodic" if axis in problem.dynamics.periodic else "data" for axis in space}
     attrs = {
         "boundary": kinds.pop() if len(kinds) == 1 else "mixed",
         "assumptions": " ".join(problem.assumptions),

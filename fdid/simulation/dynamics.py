@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from fdid.equation import Equation
 from fdid.simulation.equations import left_side, right_side, slopes_of, terms_of
+from fdid.simulation.stencils import operator
 from fdid.terms import Symbol, Term, collect, symbol
 
 # A variable's row in the state and the space axes it is differentiated along: (0, "xx") is u_xx.
@@ -77,6 +78,7 @@ class Dynamics:
     rows: Sequence[Row]
     known: Known
     grid: Mapping[str, np.ndarray]
+    periodic: Sequence[str]
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -106,25 +108,35 @@ class Dynamics:
             keys[s.name, s.axes] = keys[own][0], s.axes.replace("t", "")
         return keys
 
-    def _lookup(self, t: float, derivatives: Derivatives) -> Callable[[str, str], np.ndarray]:
-        def lookup(name: str, axes: str) -> np.ndarray:
-            key = self.keys.get((name, axes))
-            return derivatives[key] if key else self.known(name, axes, t)
+    @cached_property
+    def operator(self) -> Callable[[str], Any]:
+        """A look-up of the matrix of finite differences along some axes."""
+        return cache(partial(operator, self.grid, periodic=self.periodic))
 
-        return lookup
+    def differences(self, state: np.ndarray) -> Derivatives:
+        """Differentiate the state by finite differences."""
+        return {
+            (row, axes): (self.operator(axes) @ state[row].ravel()).reshape(state.shape[1:])
+            for row, axes in self.keys.values()
+        }
+
+    def _value(self, t: float, derivatives: Derivatives, name: str, axes: str) -> np.ndarray:
+        key = self.keys.get((name, axes))
+        return derivatives[key] if key else self.known(name, axes, t)
 
     def sides(self, t: float, derivatives: Derivatives) -> np.ndarray:
         """Evaluate the right-hand sides."""
         sides = np.empty(self.shape, derivatives[0, ""].dtype)
         for i, row in enumerate(self.rows):
-            sides[i] = row.side.evaluate(self._lookup(t, derivatives))
+            sides[i] = row.side.evaluate(partial(self._value, t, derivatives))
         return sides
 
-    def slopes(self, t: float, derivatives: Derivatives) -> dict[Key, np.ndarray]:
+    def slopes(self, t: float, state: np.ndarray) -> Derivatives:
         """Differentiate the sides, point by point, with respect to each derivative they read."""
-        slopes = {key: np.zeros(self.shape, values.dtype) for key, values in derivatives.items()}
+        lookup = partial(self._value, t, self.differences(state))
+        slopes = {key: np.zeros_like(state) for key in self.keys.values()}
         for i, row in enumerate(self.rows):
-            for s, slope in slopes_of(row.side, self.fields, self._lookup(t, derivatives)).items():
+            for s, slope in slopes_of(row.side, self.fields, lookup).items():
                 slopes[self.keys[s.name, s.axes]][i] = slope
         return slopes
 

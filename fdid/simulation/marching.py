@@ -37,11 +37,10 @@ def march(problem: Problem, states: list[np.ndarray]) -> None:
     if len(times) == 1:
         return
     span = times[-1] - times[0]
-    scheme = differences.Scheme(problem)
-    derivatives = scheme.derivatives(state)
-    if not np.isfinite(dynamics.sides(times[0], derivatives)[~scheme.edges()]).all():
+    sides = dynamics.sides(times[0], dynamics.differences(state))
+    if not np.isfinite(sides[~differences.edges(problem)]).all():
         raise BlowUpError("The equation is not finite at the initial state; check its terms.")
-    slopes = dynamics.slopes(times[0], derivatives)
+    slopes = dynamics.slopes(times[0], state)
     growth = dynamics.runaway_growth(averaged(slopes)) * span
     # A mass of the wrong sign vanishes for some wave on the grid, whose rate is then infinite.
     masses = dynamics.masses(lambda axes: np.prod([1j * np.pi / dynamics.spacing[a] for a in axes]))
@@ -57,7 +56,7 @@ def march(problem: Problem, states: list[np.ndarray]) -> None:
     reached, crawling = times[0], 0
     style = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
     with tqdm(desc="Simulating", total=1.0, delay=10, leave=False, bar_format=style) as bar:
-        for t, latest in _steps(problem, scheme, slopes):
+        for t, latest in _steps(problem, slopes):
             crawling = crawling + 1 if t - reached < 1e-6 * span else 0
             if not np.abs(latest[rows]).max() < limit or crawling > 500:
                 break
@@ -66,9 +65,8 @@ def march(problem: Problem, states: list[np.ndarray]) -> None:
             if t == times[len(states)]:
                 states.append(state)
     if len(states) < len(times):
-        slopes = dynamics.slopes(reached, scheme.derivatives(state))
         cause = "is probably missing a term or has a wrong sign"
-        if dynamics.runaway_growth(slopes) * span > np.log(1e4):
+        if dynamics.runaway_growth(dynamics.slopes(reached, state)) * span > np.log(1e4):
             cause = "there " + _ILL_POSED
         elif crawling > 500 and np.abs(state[rows]).max() < 10 * limit / margin:
             raise BlowUpError(
@@ -110,23 +108,21 @@ def with_fitted_start(problem: Problem) -> Problem:
     return problem
 
 
-def _steps(
-    problem: Problem, scheme: differences.Scheme, slopes: Derivatives
-) -> Iterator[tuple[float, np.ndarray]]:
+def _steps(problem: Problem, slopes: Derivatives) -> Iterator[tuple[float, np.ndarray]]:
     dynamics, times, state = problem.dynamics, problem.layout.times, problem.state
     span = times[-1] - times[0]
     # An explicit method takes about (fastest rate) * span / 3 steps. An implicit one takes far
     # fewer, but factorises matrices, which is cheap only on a line.
     affordable = 1e4 if len(dynamics.grid) == 1 else 1e4 + state.size
-    periodic = len(problem.periodic) == len(dynamics.grid) and not problem.outside.any()
+    periodic = len(dynamics.periodic) == len(dynamics.grid) and not problem.outside.any()
     if periodic and spectral.leftover_stiffness(dynamics, slopes) * span < affordable:
         return spectral.integrate(dynamics, state, times, slopes)
     # The initial state may be too quiet to show how stiff the equation becomes.
     last = state.copy()
     for name, frames in problem.frames.items():
         last[dynamics.fields[name]] = frames[-1]
-    later = dynamics.slopes(times[-1], scheme.derivatives(last))
+    later = dynamics.slopes(times[-1], last)
     shortest = dict.fromkeys(dynamics.grid, 2.5)
     rates = [np.abs(dynamics.exponents(s, shortest)).max() for s in (slopes, later)]
     slopes = later if rates[1] > rates[0] else slopes
-    return differences.integrate(scheme, slopes, implicit=max(rates) * span > affordable)
+    return differences.integrate(problem, slopes, implicit=max(rates) * span > affordable)

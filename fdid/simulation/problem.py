@@ -31,7 +31,6 @@ class Problem:
     layout: Layout
     frames: Mapping[str, np.ndarray]
     outside: np.ndarray
-    periodic: Sequence[str]
     repeated: Sequence[str]
     unsure: Sequence[str]
     assumptions: Sequence[str]
@@ -95,9 +94,10 @@ def pose(
                 notes.append(f"The initial {name}_t was {source}.")
     dtype = float if real and not any(map(np.iscomplexobj, frames.values())) else complex
     check_origins(rows, grid, set(grid) - set(periodic) if len(stamps) > 1 else ())
-    dynamics = Dynamics(rows, look_up(list(equations.values()), grid, stamps, frames, notes), grid)
+    lookup = look_up(list(equations.values()), grid, stamps, frames, notes)
+    dynamics = Dynamics(rows, lookup, grid, periodic)
     state, advanced = np.array(start, dtype), {name: frames[name] for name in orders}
-    return Problem(dynamics, state, layout, advanced, outside, periodic, repeated, unsure, notes)
+    return Problem(dynamics, state, layout, advanced, outside, repeated, unsure, notes)
 
 
 def _ends(
