@@ -91,8 +91,8 @@ def refinement(equation: Equation, data: Data) -> Refinement:
     # The matrices are small, and threads only slow their products down.
     with bar, threadpool_limits(1), np.errstate(all="ignore"):
         try:
-            origin, found, solver_error = _best(equation, runs, terms, records, bar.update)
-            refined = verdict.judged(equation, found, solver_error, bar.update)
+            origin, found = _best(equation, runs, terms, records, bar.update)
+            refined = verdict.judged(equation, found, bar.update)
         except (SearchError, np.linalg.LinAlgError) as error:
             reason = error if isinstance(error, SearchError) else _SINGULAR
             doubt = Doubt("not_refined", f"These coefficients were not refined, because {reason}.")
@@ -102,9 +102,9 @@ def refinement(equation: Equation, data: Data) -> Refinement:
         note = f"The search did better from the coefficients of {origin} than from those given."
         refined = replace(refined, notes=[*refined.notes, note])
     solutions, offsets = [], []
-    for fields, run, miss in zip(runs, found.guess.runs, found.misses, strict=True):
+    for fields, miss in zip(runs, found.guess.misses, strict=True):
         solutions.append(fields[terms.name].copy(data=miss.solution))
-        offsets.append(fields[terms.name].isel(t=0, drop=True).copy(data=run.offsets))
+        offsets.append(fields[terms.name].isel(t=0, drop=True).copy(data=miss.run.offsets))
     return Refinement(refined, solutions, offsets)
 
 
@@ -114,25 +114,25 @@ def _best(
     terms: law.Law,
     records: Sequence[record.Record],
     tick: Callable[[], object],
-) -> tuple[str, Found, np.ndarray]:
+) -> tuple[str, Found]:
     """Search from the given coefficients, and if that fails or fits badly, in other ways.
 
     Return the name of the best start, if it is not the caller's, and what `best_fit` found from it.
     """
-    fits: list[tuple[str, Found, np.ndarray]] = []
+    fits: list[tuple[str, Found]] = []
     errors: list[Exception] = []
 
     def search_from(origin: str, start: np.ndarray, over: Sequence[record.Record]) -> None:
-        tried = (np.allclose(start, f.guess.coefficients, _SAME_VALLEY, 0) for _, f, _ in fits)
+        tried = (np.allclose(start, f.guess.coefficients, _SAME_VALLEY, 0) for _, f in fits)
         if over is records and any(tried):
             return
         try:
-            fits.append((origin, *best_fit(terms, over, start, tick)))
+            fits.append((origin, best_fit(terms, over, start, tick)))
         except (SearchError, np.linalg.LinAlgError) as error:
             errors.append(error)
 
     def all_worse_than(misfit: float) -> bool:
-        return all(verdict.patterned(found) and found.misfit > misfit for _, found, _ in fits)
+        return all(verdict.patterned(found) and found.misfit > misfit for _, found in fits)
 
     names, given = list(equation.coefficients), np.array([*equation.coefficients.values()], float)
     search_from("", given, records)
@@ -146,5 +146,5 @@ def _best(
         search_from("a crude regression", regression(terms, records), records)
     if not fits:
         raise errors[0]
-    least = min(found.misfit for _, found, _ in fits)
+    least = min(found.misfit for _, found in fits)
     return next(each for each in fits if each[1].misfit <= _SAME_MISFIT * least)

@@ -8,11 +8,13 @@ coefficients and the sensors' offsets.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import linalg
 
-from fdid.refinement.shooting import Miss, Run, Slopes
+from fdid.refinement.shooting import Miss, Run, Slopes, miss
 
 # The slack that always remains. Over 32 windows it adds 3% at most to a variance.
 _TIGHTEST = 3e-5
@@ -28,6 +30,11 @@ class Guess:
     coefficients: np.ndarray
     runs: Sequence[Run]
     slack: float
+
+    @cached_property
+    def misses(self) -> list[Miss]:
+        """How each run's solution misses its data."""
+        return [miss(run, self.coefficients) for run in self.runs]
 
 
 @dataclass(frozen=True)
@@ -61,18 +68,13 @@ def weights(run: Run, slack: float) -> Weights:
     return Weights(1 / np.kron(rates, gaps), unknowns, offset)
 
 
-def gaps(run: Run, miss: Miss) -> np.ndarray:
-    """How far each window but the first starts from where the one before it ends."""
-    return run.unknowns[1:, : run.size] - miss.ends[:-1]
-
-
-def cost(guess: Guess, misses: Sequence[Miss]) -> float:
+def cost(guess: Guess) -> float:
     """Add up the cost, which is infinite after a blow-up."""
     total = 0.0
-    for run, miss in zip(guess.runs, misses, strict=True):
-        weight = weights(run, guess.slack)
-        total += np.sum(miss.residuals**2) / run.noise**2
-        total += np.sum(weight.gaps * gaps(run, miss) ** 2)
+    for missed in guess.misses:
+        run, weight = missed.run, weights(missed.run, guess.slack)
+        total += np.sum(missed.residuals**2) / run.noise**2
+        total += np.sum(weight.gaps * missed.gaps**2)
         total += np.sum(weight.unknowns * run.unknowns**2) + weight.offset * np.sum(run.offsets**2)
     return float(total) if np.isfinite(total) else np.inf
 
@@ -133,14 +135,14 @@ class RunEquations:
         rows = readings.reshape(-1, readings.shape[2]) if whole else readings[used]
         return rows.T @ rows / self.run.noise**2
 
-    def downhill(self, run: Run, miss: Miss) -> tuple[np.ndarray, np.ndarray]:
+    def downhill(self, missed: Miss) -> tuple[np.ndarray, np.ndarray]:
         """Return minus half the cost's gradient, for the windows and for the border."""
-        width, weight = run.unknowns.shape[1], self.weights
-        residuals = miss.residuals * self.used / run.noise**2
+        run, width, weight = missed.run, missed.run.unknowns.shape[1], self.weights
+        residuals = missed.residuals * self.used / run.noise**2
         on_modes = residuals @ run.modes.at_sensors
         parts = zip(self.slopes.sampling, run.frames, self.slopes.path, strict=True)
         pull = np.array([np.tensordot(s.T @ on_modes[f], path, 2) for s, f, path in parts])
-        tension = weight.gaps * gaps(run, miss)
+        tension = weight.gaps * missed.gaps
         pull[:-1] += np.einsum("jr,jrc->jc", tension, self.slopes.ends[:-1])
         pull[1:, : run.size] -= tension
         border = pull[:, width:].sum(0)
@@ -158,7 +160,7 @@ class Step:
     offsets: list[np.ndarray | float]
     gain: float
 
-    def taken(self, guess: Guess, share: float = 1.0) -> Guess:
+    def taken(self, guess: Guess, share: float) -> Guess:
         """Move a guess by some share of the step."""
         runs = [
             replace(run, unknowns=run.unknowns + share * own, offsets=run.offsets + share * offsets)
@@ -180,18 +182,18 @@ class Equations:
             for run, slope, samples in zip(guess.runs, slopes, used, strict=True)
         ]
         stops = np.cumsum([terms, *(len(part.border) - terms for part in self.parts)])
-        self.places = [np.r_[:terms, a:b] for a, b in zip(stops, stops[1:], strict=False)]
+        self.places = [np.r_[:terms, a:b] for a, b in pairwise(stops)]
         border = np.zeros((stops[-1], stops[-1]))
         for part, place in zip(self.parts, self.places, strict=True):
             border[np.ix_(place, place)] += part.border
         self.inverse = linalg.cho_solve(linalg.cho_factor(border), np.eye(len(border)))
         self.stderr = np.sqrt(np.diag(self.inverse)[:terms])
 
-    def step(self, guess: Guess, misses: Sequence[Miss]) -> Step:
+    def step(self, misses: Sequence[Miss]) -> Step:
         """Solve for the step to the lowest cost, were the solution linear in the unknowns."""
         terms, pull, alone, gain = len(self.stderr), np.zeros(len(self.inverse)), [], 0.0
-        for part, place, run, miss in zip(self.parts, self.places, guess.runs, misses, strict=True):
-            windows, border = part.downhill(run, miss)
+        for part, place, missed in zip(self.parts, self.places, misses, strict=True):
+            windows, border = part.downhill(missed)
             alone.append(linalg.cho_solve_banded(part.factor, windows, check_finite=False))
             pull[place] += border - part.cross.T @ alone[-1]
             gain += windows @ alone[-1]

@@ -14,7 +14,7 @@ from fdid.refinement import residuals
 from fdid.refinement.law import Law
 from fdid.refinement.newton import Equations, Guess, Step, cost
 from fdid.refinement.record import NOISE_FLOOR, Record
-from fdid.refinement.shooting import Miss, Run, miss, slopes
+from fdid.refinement.shooting import Run, miss, slopes
 from fdid.refinement.start import MOST_MODES, MOST_STEPS, SearchError, first_guess, tuned
 
 # The slack of the joins in the first stage, and in the last before the windows make one solution.
@@ -30,34 +30,36 @@ _SETTLED, _NEARLY_LINEAR = 10, 30
 
 @dataclass(frozen=True)
 class Found:
-    """A guess, how it misses the data, and the normal equations about it."""
+    """A guess and the normal equations about it.
+
+    Once the search ends, `solver_error` is how far a finer solver would move the coefficients.
+    """
 
     guess: Guess
-    misses: Sequence[Miss]
     equations: Equations
+    solver_error: np.ndarray | float = 0.0
 
     @property
     def misfit(self) -> float:
         """The root mean square of the residuals, relative to the spread of the data."""
         records = [run.record for run in self.guess.runs]
         total = sum(record.seen.sum() * record.spread**2 for record in records)
-        return float(np.sqrt(sum(np.sum(m.residuals**2) for m in self.misses) / total))
+        return float(np.sqrt(sum(np.sum(m.residuals**2) for m in self.guess.misses) / total))
 
     @property
     def redundancy(self) -> float:
         """Roughly the factor by which correlated residuals raise a coefficient's variance."""
-        pairs = zip(self.guess.runs, self.misses, strict=True)
-        return max(residuals.redundancy(m.residuals, run.record.seen) for run, m in pairs)
+        return max(residuals.redundancy(m.residuals, m.run.record.seen) for m in self.guess.misses)
 
 
 def best_fit(
     law: Law, records: Sequence[Record], coefficients: np.ndarray, tick: Callable[[], object]
-) -> tuple[Found, np.ndarray]:
-    """Return the best fit, and how far a finer solver would move its coefficients."""
+) -> Found:
+    """Close the gaps, and then make the solver finer for as long as that matters."""
     guess = Guess(coefficients, [first_guess(law, record) for record in records], _LOOSEST)
     found, easy = _descend(guess, tick)
     # Ends that only seem to join, as at two walls, spoil the first fit near them.
-    walls = [residuals.at_seam(r, m.residuals) for r, m in zip(records, found.misses, strict=True)]
+    walls = [residuals.at_seam(m.run.record, m.residuals) for m in found.guess.misses]
     if any(walls):
         opened = [replace(r, period=None) if w else r for r, w in zip(records, walls, strict=True)]
         return best_fit(law, opened, coefficients, tick)
@@ -82,7 +84,7 @@ def best_fit(
         guess = replace(guess, runs=runs)
         if in_space:  # New modes start at zero, and need some slack to settle.
             with_fewer_modes, guess = guess.coefficients, replace(guess, slack=_LEAST_SLACK)
-    return found, np.hypot(*errors)
+    return replace(found, solver_error=np.hypot(*errors))
 
 
 def _tighter(guess: Guess, easy: bool) -> Guess:
@@ -106,21 +108,17 @@ def _alike(new: Run, old: Run) -> bool:
     return settings[0] == settings[1] and abs(new.noise / old.noise - 1) < 0.1
 
 
-def _misses(guess: Guess) -> Sequence[Miss]:
-    return [miss(run, guess.coefficients) for run in guess.runs]
-
-
 def _descend(guess: Guess, tick: Callable[[], object]) -> tuple[Found, bool]:
     """Take Gauss-Newton steps until little is left to gain, and say whether one was enough."""
     guess = replace(guess, runs=[tuned(run, guess.coefficients) for run in guess.runs])
-    misses, last = _misses(guess), not guess.slack
+    last = not guess.slack
     samples = sum(run.record.seen.sum() for run in guess.runs)
     for iteration in range(_MOST_ITERATIONS):
         tick()
         equations = Equations(guess, [slopes(run, guess.coefficients) for run in guess.runs])
-        step, before = equations.step(guess, misses), cost(guess, misses)
-        guess, misses = _advance(guess, step, before)
-        found, after = Found(guess, misses, equations), cost(guess, misses)
+        step, before = equations.step(guess.misses), cost(guess)
+        guess = _advance(guess, step, before)
+        found, after = Found(guess, equations), cost(guess)
         # This is what it costs to move an unknown by its standard error.
         unit = max(after / samples, 1) * found.redundancy
         if last:
@@ -140,20 +138,20 @@ def _descend(guess: Guess, tick: Callable[[], object]) -> tuple[Found, bool]:
     return found, False
 
 
-def _advance(guess: Guess, step: Step, before: float) -> tuple[Guess, Sequence[Miss]]:
+def _advance(guess: Guess, step: Step, before: float) -> Guess:
     """Take the step, halved as often as it takes for the cost to fall."""
     for share in [*0.5 ** np.arange(8), 0]:
         trial = step.taken(guess, share)
-        if cost(trial, misses := _misses(trial)) < before:
+        if cost(trial) < before:
             break
-    return trial, misses
+    return trial
 
 
 def _reweighed(found: Found) -> Guess:
     """Read the noise from the residuals, and give the sensors offsets if those call for it."""
     guess, runs, left = found.guess, [], 1 - _absorbed(found)
-    for run, missed in zip(guess.runs, found.misses, strict=True):
-        seen = run.record.seen
+    for missed in guess.misses:
+        run, seen = missed.run, missed.run.record.seen
         noise = np.sqrt(np.mean(missed.residuals[seen] ** 2) / left)
         size = run.offset_size or residuals.offset_size(missed.residuals, seen)
         noise = max(noise, NOISE_FLOOR * run.record.spread)
@@ -167,16 +165,16 @@ def _absorbed(found: Found) -> float:
     extra = [run.noise * rng.choice([-1, 1], run.record.seen.shape) for run in guess.runs]
     gains = []
     for sign in (-1, 0, 1):
-        pairs = zip(found.misses, extra, strict=True)
+        pairs = zip(guess.misses, extra, strict=True)
         misses = [replace(m, residuals=m.residuals + sign * noise) for m, noise in pairs]
-        gains.append(found.equations.step(guess, misses).gain)
+        gains.append(found.equations.step(misses).gain)
     return min(np.diff(gains, 2)[0] / 2 / sum(run.record.seen.sum() for run in guess.runs), 0.99)
 
 
 def _solver_errors(found: Found) -> np.ndarray:
     """Find how far the coefficients would move with half the step, and then with more modes."""
     guess = found.guess
-    shifts = [found.equations.step(guess, found.misses).coefficients]
+    shifts = [found.equations.step(guess.misses).coefficients]
     for in_space in (False, True):
         misses = []
         for run in guess.runs:
@@ -184,8 +182,8 @@ def _solver_errors(found: Found) -> np.ndarray:
             missed = miss(finer, guess.coefficients)
             rows = missed.ends.reshape(len(missed.ends), run.law.order, -1)
             ends = run.modes.shortened(rows, finer.modes).reshape(len(rows), -1)
-            misses.append(replace(missed, ends=ends))
-        shifts.append(found.equations.step(guess, misses).coefficients)
+            misses.append(replace(missed, run=run, ends=ends))
+        shifts.append(found.equations.step(misses).coefficients)
     if not np.isfinite(shifts).all():
         raise SearchError("the solution blows up on a finer grid, so the equation is ill-posed")
     return np.abs(np.diff(shifts, axis=0))

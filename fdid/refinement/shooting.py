@@ -8,6 +8,7 @@ together, and beside each state travel its derivatives with respect to every unk
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
@@ -65,7 +66,7 @@ class Run:
     def frames(self) -> list[slice]:
         """The frames in each window."""
         firsts = [*np.searchsorted(self.record.t, self.joins[:-1]), None]
-        return [slice(a, b) for a, b in zip(firsts, firsts[1:], strict=False)]
+        return [slice(a, b) for a, b in pairwise(firsts)]
 
     def sampling(self, steps: int) -> list[np.ndarray]:
         """For each window, the matrix that interpolates from the solver's steps to the frames."""
@@ -84,11 +85,17 @@ class Run:
 
 @dataclass(frozen=True)
 class Miss:
-    """The solution at the sensors, the residuals (0 if missing), and each window's last state."""
+    """A run's solution at the sensors, its residuals (0 if missing), and each window's end."""
 
+    run: Run
     solution: np.ndarray
     residuals: np.ndarray
     ends: np.ndarray
+
+    @property
+    def gaps(self) -> np.ndarray:
+        """How far each window but the first starts from where the one before it ends."""
+        return self.run.unknowns[1:, : self.run.size] - self.ends[:-1]
 
 
 def miss(run: Run, coefficients: np.ndarray) -> Miss:
@@ -97,7 +104,7 @@ def miss(run: Run, coefficients: np.ndarray) -> Miss:
     amplitudes = [matrix @ path[j, ..., 0] for j, matrix in enumerate(run.sampling(run.steps))]
     solution = np.vstack(amplitudes) @ run.modes.at_sensors.T
     residuals = np.where(run.record.seen, run.record.values - solution - run.offsets, 0)
-    return Miss(solution, residuals, ends[..., 0])
+    return Miss(run, solution, residuals, ends[..., 0])
 
 
 @dataclass(frozen=True)

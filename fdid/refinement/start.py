@@ -10,6 +10,7 @@ from fdid.refinement.law import Law
 from fdid.refinement.modes import Modes, likely_power
 from fdid.refinement.record import Record, end_swings
 from fdid.refinement.shooting import Miss, Run, miss, time_splines
+from fdid.selection import least_squares
 
 # The work grows as the cube of the modes, and in proportion to the steps in each window.
 FEWEST_MODES, MOST_MODES = 17, 321
@@ -44,9 +45,7 @@ def regression(law: Law, records: Sequence[Record]) -> np.ndarray:
         # Taking out each sensor's mean takes out its offset.
         blocks.append(np.vstack(list(columns - columns.mean(axis=0))))
     rows = np.nan_to_num(np.vstack(blocks), posinf=0, neginf=0)
-    sizes = np.linalg.norm(rows[:, 1:], axis=0)
-    sizes[sizes == 0] = 1
-    return np.linalg.lstsq(rows[:, 1:] / sizes, rows[:, 0])[0] / sizes
+    return least_squares(rows[:, 1:], rows[:, 0])
 
 
 def first_guess(law: Law, record: Record) -> Run:
@@ -98,7 +97,7 @@ def tuned(run: Run, coefficients: np.ndarray) -> Run:
             rough = steps
         steps, coarse = 2 * steps, fine
         if rough and (change < run.noise or 2 * steps > MOST_STEPS):
-            power = _power(run, fine)
+            power = _power(fine)
             return replace(run, steps=max(steps, run.steps), rough_steps=rough, power=power)
     if np.abs(coarse.solution - run.record.filled).max() < 100 * run.record.spread:
         raise SearchError(
@@ -107,9 +106,9 @@ def tuned(run: Run, coefficients: np.ndarray) -> Run:
     raise SearchError("the solution blows up")
 
 
-def _power(run: Run, solved: Miss) -> np.ndarray:
+def _power(solved: Miss) -> np.ndarray:
     """Expect of each mode at least what the solution gives it, lest harmonics be penalised."""
-    count = run.modes.count
+    run, count = solved.run, solved.run.modes.count
     squares = np.mean(solved.ends**2, axis=0).reshape(-1, count)
     squares = np.max(squares / run.pace ** (2 * np.arange(len(squares)))[:, None], axis=0)
     return np.maximum(run.seen_power[:count], np.maximum.accumulate(squares[::-1])[::-1])

@@ -43,20 +43,17 @@ def patterned(found: Found) -> bool:
     return found.redundancy > 1 and found.misfit > NOISE_FLOOR
 
 
-def judged(
-    start: Equation, found: Found, solver_error: np.ndarray, tick: Callable[[], object]
-) -> Equation:
+def judged(start: Equation, found: Found, tick: Callable[[], object]) -> Equation:
     """Report the fit as an equation with the terms of the `start`."""
     runs, stderr, notes = found.guess.runs, found.equations.stderr, _assumptions(found)
-    pairs = zip(runs, found.misses, strict=True)
-    uneven = any(residuals.uneven(m.residuals, run.record.seen) for run, m in pairs)
+    uneven = any(residuals.uneven(m.residuals, m.run.record.seen) for m in found.guess.misses)
     if uneven or patterned(found):
         stderr = np.maximum(stderr, _jackknife(found, tick))
     if uneven and not patterned(found):
         notes.append("The noise is larger in some places, and the standard errors allow for that.")
-    if NEGLIGIBLE < (solver_share := np.max(solver_error / stderr)) <= 1:
+    if NEGLIGIBLE < (solver_share := np.max(found.solver_error / stderr)) <= 1:
         notes.append("The standard errors include a little error from the solver.")
-    values, stderr = found.guess.coefficients, np.hypot(stderr, solver_error)
+    values, stderr = found.guess.coefficients, np.hypot(stderr, found.solver_error)
     warnings = _doubts(start, found, stderr, solver_share > 1)
     verdict = "approximate" if patterned(found) or solver_share > 1 else "supported"
     # The rival without a term fits as well if its interval holds 0. And where the residuals have a
@@ -100,7 +97,7 @@ def _jackknife(found: Found, tick: Callable[[], object]) -> np.ndarray:
             tick()
             used = [s & (np.indices(s.shape)[axis] * parts // s.shape[axis] != part) for s in seen]
             equations = Equations(guess, found.equations.slopes, used)
-            shifts.append(equations.step(guess, found.misses).coefficients)
+            shifts.append(equations.step(guess.misses).coefficients)
         # So few parts give a rough error; widen it so that 1.96 of them still cover 95%.
         widening = student.isf(0.025, parts - 1) / norm.isf(0.025)
         errors.append(widening * np.sqrt((parts - 1) * np.var(shifts, axis=0)))

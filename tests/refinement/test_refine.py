@@ -200,7 +200,7 @@ def test_doubts_about_the_choice_of_terms_are_kept():
 
 
 def test_a_stuck_search_returns_its_start(monkeypatch):
-    monkeypatch.setattr(search, "_advance", lambda guess, *_: (guess, search._misses(guess)))
+    monkeypatch.setattr(search, "_advance", lambda guess, *_: guess)
     start = replace(HEAT, method="fit", residual=0.1)
     eq = fdid.refine(start, fdid.add_noise(heat(), 0.02))
     assert (eq.coefficients, eq.method, eq.residual) == (HEAT.coefficients, "fit", None)
