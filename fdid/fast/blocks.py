@@ -157,12 +157,8 @@ def sum_over_blocks(
 def project(array: Any, matrices: Sequence[Matrix]) -> np.ndarray:
     """:func:`contract` for an array of any size or type, in memory or in Dask."""
     # With nothing to form, large blocks are best: each costs one update of the whole result.
-    task = _Task(matrices, [0] * len(matrices), _unchanged, TASK_SAMPLES)
+    task = _Task(matrices, [0] * len(matrices), lambda blocks, _: blocks.values(), TASK_SAMPLES)
     return _run(task, {"u": array})[0]
-
-
-def _unchanged(blocks: dict[str, np.ndarray], box: Box) -> Iterable[np.ndarray]:
-    return blocks.values()
 
 
 def _run(task: _Task, arrays: Mapping[str, Any]) -> np.ndarray:

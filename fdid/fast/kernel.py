@@ -46,7 +46,7 @@ class FusedFormer(Former):
         rows = _aligned(len(used), n)
         rows[:, :n] = real[used]
 
-        pairs, wanted = self._program()
+        pairs, wanted = self._program
         work = _aligned(len(self.weights) + len(pairs), _LINES, n)
         out = np.zeros((len(wanted), len(starts), len(real)))
         _form(samples, starts, n, *self._taps(steps), pairs, wanted, rows, used, work, out)
@@ -67,27 +67,21 @@ class FusedFormer(Former):
             offsets[i, : len(taps)], weights[i, : len(taps)] = where[taps], weight[taps]
         return offsets, weights, totals
 
+    @cached_property
     def _program(self) -> tuple[np.ndarray, np.ndarray]:
         """Pairs of work slots to multiply, each filling the next slot, and the products' slots."""
         slots: dict[tuple[str, ...], int] = {(d,): i for i, (_, d) in enumerate(self.weights)}
         pairs, wanted = [], []
-        for factors in self.factors:
+        for product in (term.pieces[0][1] for term in self.terms):
+            # Each product is spelt out, derivatives first: u²·u_x is ("x", "", "").
+            spelt = [f.axes for f, n in product if isinstance(f, Symbol) for _ in range(int(n))]
+            factors = tuple(sorted(spelt, reverse=True))
             for part in itertools.accumulate((f,) for f in factors):
                 if part not in slots:
                     pairs.append((slots[part[:-1]], slots[part[-1:]]))
                     slots[part] = len(slots)
             wanted.append(slots[factors])
         return np.array(pairs, np.int64).reshape(-1, 2), np.array(wanted, np.int64)
-
-    @cached_property
-    def factors(self) -> list[tuple[str, ...]]:
-        """Each product spelt out, derivatives first: u²·u_x is ``("x", "", "")``."""
-        products = (term.pieces[0][1] for term in self.terms)
-        spelt = (
-            [f.axes for f, power in product if isinstance(f, Symbol) for _ in range(int(power))]
-            for product in products
-        )
-        return [tuple(sorted(factors, reverse=True)) for factors in spelt]
 
 
 def _aligned(*shape: int) -> np.ndarray:

@@ -179,7 +179,7 @@ def _locally(total: Any) -> Share | None:
         bar.total = len(state["ready"]) + len(state["waiting"])
 
     with (
-        _blas().limit(limits=1),
+        one_blas_thread(),
         _progress(1) as bar,
         Callback(start_state=count, posttask=lambda *_: bar.update()),
     ):
