@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-Options = list[tuple[str, Any]]
+Options = dict[str, Any]  # From the text shown to the value passed on.
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Slider:
             raise ValueError(f"Two stops of {self.label!r} read the same; give a finer format.")
         if live:
             stops = {self.format.format(value): value for value in self.live} | stops
-        return sorted(stops.items(), key=lambda stop: stop[1])
+        return dict(sorted(stops.items(), key=lambda stop: stop[1]))
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,8 @@ class Choice:
 
     def _options(self, live: bool) -> Options:
         if isinstance(self.values, Mapping):
-            return list(self.values.items())
-        return [(str(value), value) for value in self.values]
+            return dict(self.values)
+        return {str(value): value for value in self.values}
 
 
 Controls = Mapping[str, Slider | Choice]

@@ -1,6 +1,5 @@
 """A figure that is drawn again whenever one of its controls moves."""
 
-import io
 import itertools
 import os
 from collections.abc import Callable, Mapping
@@ -17,13 +16,14 @@ from matplotlib.mathtext import MathTextParser
 from PIL import Image
 
 from fdid.widgets import markup
-from fdid.widgets.controls import Choice, Controls, Options, Slider
+from fdid.widgets.controls import Choice, Controls, Slider
 
 MAX_FRAMES = 60
 # A parser remembers its formulae. With one each, every frame would typeset the same labels again.
 FORMULAE = MathTextParser("path")
 
 Draw = Callable[..., Figure | tuple[Figure, str]]
+Settings = Mapping[str, str]  # The text of the option at which each control stands.
 
 
 def explore(draw: Draw, /, *, alt: str, **controls: Slider | Choice) -> None:
@@ -57,12 +57,13 @@ def explore(draw: Draw, /, *, alt: str, **controls: Slider | Choice) -> None:
     if not controls or not all(isinstance(c, Slider | Choice) for c in controls.values()):
         raise ValueError("Give explore a Slider or a Choice for each keyword of the function.")
     start = {name: _start(control) for name, control in controls.items()}
+    options = {name: control._options(live=mode != "frames") for name, control in controls.items()}
     # A control with one stop is not shown, so the description of the picture leaves it out.
-    shown = {n: c for n, c in controls.items() if len(c._options(live=mode != "frames")) > 1}
+    shown = {name: control for name, control in controls.items() if len(options[name]) > 1}
 
-    def picture(settings: Mapping[str, tuple[str, Any]]) -> str:
-        said = ", ".join(f"{control.label}: {settings[name][0]}" for name, control in shown.items())
-        result = draw(**{name: value for name, (_, value) in settings.items()})
+    def picture(settings: Settings) -> str:
+        said = ", ".join(f"{control.label}: {settings[name]}" for name, control in shown.items())
+        result = draw(**{name: options[name][text] for name, text in settings.items()})
         return _picture(result, f"{alt.rstrip('.')}. {said}." if said else alt)
 
     if mode == "frames":
@@ -76,7 +77,7 @@ def explore(draw: Draw, /, *, alt: str, **controls: Slider | Choice) -> None:
 
 def _start(control: Slider | Choice) -> str:
     """Return the text of the option that a control shows first."""
-    texts = [text for text, _ in control._options(live=False)]
+    texts = list(control._options(live=False))
     if not texts:
         raise ValueError(f"The control {control.label!r} has no values; give it at least one.")
     if control.start is None:
@@ -87,10 +88,10 @@ def _start(control: Slider | Choice) -> str:
     return text
 
 
-def _extremes(control: Slider | Choice) -> Options:
+def _extremes(control: Slider | Choice) -> list[str]:
     """Return both ends of a slider, or all of a menu."""
-    options = control._options(live=True)
-    return [options[0], options[-1]] if isinstance(control, Slider) and options[2:] else options
+    texts = list(control._options(live=True))
+    return [texts[0], texts[-1]] if isinstance(control, Slider) and texts[2:] else texts
 
 
 def _picture(result: Figure | tuple[Figure, str], alt: str) -> str:
@@ -104,18 +105,16 @@ def _picture(result: Figure | tuple[Figure, str], alt: str) -> str:
     canvas = FigureCanvasAgg(figure)
     canvas.get_renderer().mathtext_parser = FORMULAE
     canvas.draw()
-    encoded = io.BytesIO()
-    Image.fromarray(np.asarray(canvas.buffer_rgba())).save(encoded, "webp", **markup.WEBP)
-    return markup.image(encoded.getvalue(), alt) + markup.remark(str(text))
+    compressed = markup.webp(Image.fromarray(np.asarray(canvas.buffer_rgba())))
+    return markup.image(compressed, alt) + markup.remark(str(text))
 
 
-def _live(picture: Callable[..., str], controls: Controls, start: Mapping[str, str]) -> Any:
+def _live(picture: Callable[..., str], controls: Controls, start: Settings) -> Any:
     """Build ipywidgets that redraw the picture."""
-    options = {name: dict(control._options(live=True)) for name, control in controls.items()}
     inputs = {}
     for name, control in controls.items():
         shared = {
-            "options": list(options[name]),
+            "options": list(control._options(live=True)),
             "value": start[name],
             "description": control.label,
             "style": {"description_width": "11em"},
@@ -127,7 +126,7 @@ def _live(picture: Callable[..., str], controls: Controls, start: Mapping[str, s
             inputs[name] = ipywidgets.Dropdown(**shared)
 
     def current() -> str:
-        return picture({name: (w.value, options[name][w.value]) for name, w in inputs.items()})
+        return picture({name: widget.value for name, widget in inputs.items()})
 
     # Drawn outside any callback, where ipywidgets would swallow an error.
     view = ipywidgets.HTML(current())
@@ -145,10 +144,10 @@ def _live(picture: Callable[..., str], controls: Controls, start: Mapping[str, s
     return ipywidgets.VBox([*inputs.values(), view])
 
 
-def _frames(picture: Callable[..., str], controls: Controls, start: Mapping[str, str]) -> str:
+def _frames(picture: Callable[..., str], controls: Controls, start: Settings) -> str:
     """Build an HTML form that holds every picture and shows one at a time."""
-    options = {name: control._options(live=False) for name, control in controls.items()}
-    grid = [dict(zip(options, row, strict=True)) for row in itertools.product(*options.values())]
+    texts = {name: list(control._options(live=False)) for name, control in controls.items()}
+    grid = [dict(zip(texts, row, strict=True)) for row in itertools.product(*texts.values())]
     if len(grid) > MAX_FRAMES:
         raise ValueError(
             f"These controls need {len(grid)} frames and the limit is {MAX_FRAMES}; "
@@ -156,10 +155,8 @@ def _frames(picture: Callable[..., str], controls: Controls, start: Mapping[str,
         )
     inputs = ""
     for name, control in controls.items():
-        stops = [text for text, _ in options[name]]
-        if len(stops) > 1:
+        if len(texts[name]) > 1:
             write = markup.slider if isinstance(control, Slider) else markup.menu
-            inputs += write(control.label, stops, stops.index(start[name]))
-    chosen = [{name: text for name, (text, _) in settings.items()} for settings in grid]
-    frames = markup.frames([picture(settings) for settings in grid], chosen.index(dict(start)))
+            inputs += write(control.label, texts[name], texts[name].index(start[name]))
+    frames = markup.frames([picture(settings) for settings in grid], grid.index(dict(start)))
     return markup.form(inputs + frames)

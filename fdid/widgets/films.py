@@ -1,6 +1,5 @@
 """Fields that move side by side in time."""
 
-import io
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -23,7 +22,7 @@ from fdid.widgets import markup
 MAX_COLUMNS = 3
 # A film's share of a page. Noise compresses badly, so a noisy film gives up quality to fit.
 MAX_BYTES = 500_000
-QUALITIES = (70, 45, 25, 10)
+QUALITIES = (markup.QUALITY, 45, 25, 10)
 
 # Runs with `this` as the button. The timer stops by itself once Jupyter has cleared the output.
 PLAY_OR_PAUSE = """
@@ -236,16 +235,10 @@ def _shoot(
 
 def _compress(pictures: Sequence[Image.Image]) -> list[bytes]:
     """Encode the frames at the best quality that fits the budget, judged by the middle frame."""
-
-    def encode(picture: Image.Image, quality: int) -> bytes:
-        encoded = io.BytesIO()
-        picture.save(encoded, "webp", **(markup.WEBP | {"quality": quality}))
-        return encoded.getvalue()
-
     middle = pictures[len(pictures) // 2]
-    fitting = (q for q in QUALITIES if len(encode(middle, q)) * len(pictures) <= MAX_BYTES)
+    fitting = (q for q in QUALITIES if len(markup.webp(middle, q)) * len(pictures) <= MAX_BYTES)
     quality = next(fitting, QUALITIES[-1])
-    return [encode(picture, quality) for picture in pictures]
+    return [markup.webp(picture, quality) for picture in pictures]
 
 
 def _time_labels(times: np.ndarray) -> list[str]:

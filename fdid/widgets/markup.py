@@ -1,15 +1,17 @@
 """HTML that holds pictures drawn in advance and shows one at a time, with no kernel."""
 
 import base64
+import io
 import json
 import re
 from collections.abc import Sequence
 from html import escape
-from typing import Any
+
+from PIL import Image
 
 # Sharp at the width of the page, and about 10 kB a picture.
 DPI = 115
-WEBP: dict[str, Any] = {"quality": 70, "method": 2}
+QUALITY = 70
 
 # Runs with `this` as the form, so no two widgets on a page share a name or any state.
 SHOW_FRAME = """
@@ -26,9 +28,16 @@ this.querySelectorAll('.fdid-frame').forEach((frame, i) => { frame.hidden = i !=
 """
 
 
-def image(webp: bytes, alt: str) -> str:
+def webp(picture: Image.Image, quality: int = QUALITY) -> bytes:
+    """Compress a picture."""
+    encoded = io.BytesIO()
+    picture.save(encoded, "webp", quality=quality, method=2)
+    return encoded.getvalue()
+
+
+def image(compressed: bytes, alt: str) -> str:
     """Embed a picture. It is decoded as it is shown, or a film would flicker."""
-    source = "data:image/webp;base64," + base64.b64encode(webp).decode()
+    source = "data:image/webp;base64," + base64.b64encode(compressed).decode()
     return f'<img src="{source}" alt="{escape(alt)}" decoding="sync" style="max-width:100%">'
 
 
