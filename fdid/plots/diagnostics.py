@@ -37,17 +37,14 @@ def diagnostics(eq: Equation) -> Figure:
             "This equation has no support rates or diagnostics to draw; plot one that identify, "
             "fit, fdi or pde_find returned."
         )
-    layout = [["support", "support"]] if eq.support_rates else []
+    axes = [] if eq.diagnostics is None else list(eq.diagnostics.spectra)
+    # There are two columns. A panel that is named in both is as wide as the page.
+    layout = [[f"profile of {term}"] * 2 for term in eq.profiles]
+    layout += [[axes[i], axes[min(i + 1, len(axes) - 1)]] for i in range(0, len(axes), 2)]
+    if eq.support_rates:
+        layout += [["support", "support"]]
     if eq.diagnostics is not None:
-        axes = list(eq.diagnostics.spectra)
-        pairs = [axes[i : i + 2] for i in range(0, len(axes), 2)]
-        layout = [
-            *([pair[0], pair[-1]] for pair in pairs),
-            *layout,
-            ["residual", "residual"],
-            ["map", "map"],
-        ]
-    layout = [*([f"profile of {term}"] * 2 for term in eq.profiles), *layout]
+        layout += [["residual", "residual"], ["map", "map"]]
     title = _title(eq)
     height = 0.7 + 0.2 * len(title) + 2.2 * len(layout)
     figure = plt.figure(figsize=(WIDTH, height), layout="constrained")

@@ -57,13 +57,8 @@ def draw_profile(
         ax.plot(at, values, style, color=colour, label=label)
         if term in equation.profile_stderr:
             half = Z95 * equation.profile_stderr[term].values
-            band: dict[str, Any] = {
-                "color": colour,
-                "alpha": 0.25,
-                "linewidth": 0,
-                "label": "95% band",
-            }
-            ax.fill_between(at, values - half, values + half, **band)
+            band = values - half, values + half
+            ax.fill_between(at, *band, color=colour, alpha=0.25, linewidth=0, label="95% band")
         if truth:
             true = np.broadcast_to(part(truth(at)), at.shape)
             ax.plot(at, true, "--", color=CLEAN, linewidth=1.2, label="True")

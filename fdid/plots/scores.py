@@ -45,14 +45,11 @@ def support_rates(
     ax = axes_or_new(ax)
     bars = ax.bar(range(len(rates)), list(rates.values()), color=NOISY)
     if true is not None:
-        right = {"facecolor": TRUE, "edgecolor": "white", "linewidth": 0}
+        right: dict[str, Any] = {"facecolor": TRUE, "edgecolor": "white", "linewidth": 0}
         wrong = {**right, "facecolor": FALSE, "hatch": "///"}
         for term, bar in zip(rates, bars, strict=True):
             bar.set(**(right if term in true else wrong))
-        keys = [Patch(label="true term"), Patch(label="false term")]
-        keys[0].set(**right)
-        keys[1].set(**wrong)
-        ax.legend(handles=keys)
+        ax.legend(handles=[Patch(label="true term", **right), Patch(label="false term", **wrong)])
     labels = [term_label(term) for term in rates]
     ax.set_xticks(range(len(rates)), labels, rotation=90 if len(rates) > 6 else 0)
     ax.set(ylabel=ylabel, title=title, xlim=(-0.7, len(rates) - 0.3))
