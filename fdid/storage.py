@@ -80,11 +80,8 @@ def arguments(stored: Mapping[str, Any]) -> tuple[dict[str, Any], list[dict[str,
         "fields": tuple(stored.get("fields", fields)),
         "axes": tuple(stored.get("axes", axes)),
     }
-    coded = zip(
-        stored.get("warnings", []),
-        chain(stored.get("warning_codes", []), repeat(None)),
-        strict=False,
-    )
+    codes = chain(stored.get("warning_codes", []), repeat(None))
+    coded = zip(stored.get("warnings", []), codes, strict=False)
     own = {
         **common,
         **{k: _numbers(stored.get(k, {})) for k in ("coefficients", "stderr", "support_rates")},
