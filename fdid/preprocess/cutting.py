@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from ..fast import blocks as fast
 from ..fast.scheduling import Box
 from ..fields import axes_of
 from .blocks import REACH, spans
-from .noise import NEGLIGIBLE, median, sample_slices
+from .noise import NEGLIGIBLE, sample_slices
 
 BRIDGED = 4
 """A spline bridges this many lost samples in a row. Filling a thicker hole would invent physics."""
@@ -43,9 +42,9 @@ def _gaps(run: xr.Dataset, axis: str) -> list[int]:
     steps = np.diff(c)
     if len(c) < 2 * SHORTEST_SIDE or steps.max() <= (BRIDGED + 1) * steps.min():
         return []
-    # A gap is long beside the steps on both its sides, which no step of a graded grid is.
-    typical = median(sliding_window_view(np.pad(steps, REACH, constant_values=np.nan), REACH).T)
-    long = np.rint(steps / np.fmax(typical[: len(steps)], typical[REACH + 1 :])) > BRIDGED + 1
+    # A gap is long beside the steps around it, which no step of a graded grid is.
+    typical = ndimage.median_filter(steps, 2 * REACH + 1, mode="mirror")
+    long = np.rint(steps / typical) > BRIDGED + 1
     if long.any():
         lines = [sample_slices(u.data, u.dims.index(axis)) for u in run.values()]
         long &= steps > min(_harmless_gap(samples, c) for samples in lines)

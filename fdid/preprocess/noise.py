@@ -47,15 +47,15 @@ def sample_series(array: Any) -> np.ndarray:
     starts = np.linspace(0, len(array) - frames, -(-len(array) // frames)).astype(int)
     some, *places = thinned((len(starts), *array.shape[1:]))
     times = starts[some, None] + np.arange(frames)
-    series = np.asarray(array[(slice(None), *places)][times.ravel()])
-    return with_nans(series).reshape(*times.shape, *series.shape[1:]).swapaxes(0, 1)
+    series = with_nans(array[:, *places][times.ravel()])
+    return series.reshape(*times.shape, *series.shape[1:]).swapaxes(0, 1)
 
 
 def sample_slices(array: Any, axis: int, index: Any = slice(None)) -> np.ndarray:
     """Evenly spread samples of the slices across an axis, a column for each slice."""
     slices = np.moveaxis(array, axis, -1)
-    samples = np.asarray(slices[thinned(slices.shape[:-1])][..., index])
-    return with_nans(samples).reshape(-1, samples.shape[-1])
+    samples = with_nans(slices[thinned(slices.shape[:-1])][..., index])
+    return samples.reshape(-1, samples.shape[-1])
 
 
 def thinned(shape: tuple[int, ...]) -> tuple[slice, ...]:
@@ -85,17 +85,18 @@ def bend(values: np.ndarray) -> np.ndarray:
 
 def robust_std(deviations: np.ndarray) -> np.ndarray:
     """The median absolute deviation along the first axis, scaled to a Gaussian's σ."""
-    return median(np.abs(deviations)) / ndtri(0.75)
+    return quantile(np.abs(deviations)) / ndtri(0.75)
 
 
-def median(values: np.ndarray, quantile: float = 0.5) -> np.ndarray:
-    """The median or another quantile along the first axis, without NaNs. NumPy's own is slow."""
+def quantile(values: np.ndarray, share: float = 0.5) -> np.ndarray:
+    """The sample at or just below a quantile of the first axis, without NaNs. NumPy's is slow."""
     ordered = np.sort(values, axis=0)  # NaNs go last.
-    rank = quantile * (np.count_nonzero(~np.isnan(values), axis=0, keepdims=True) - 1)
-    low, high = (np.take_along_axis(ordered, f(rank).astype(int), 0) for f in (np.floor, np.ceil))
-    return (low[0] + high[0]) / 2
+    rank = share * (np.count_nonzero(~np.isnan(values), axis=0, keepdims=True) - 1)
+    return np.take_along_axis(ordered, rank.astype(int), 0)[0]
 
 
-def with_nans(values: np.ndarray) -> np.ndarray:
-    """A copy in double precision, with NaN for infinities."""
-    return np.where(np.isfinite(values), values.astype(np.result_type(values, float)), np.nan)
+def with_nans(values: Any, precision: type = float) -> np.ndarray:
+    """The values in memory, of this precision at least, and with NaN for any that is not finite."""
+    values = np.asarray(values, np.result_type(values.dtype, precision))
+    finite = np.isfinite(values)
+    return values if finite.all() else np.where(finite, values, np.nan)

@@ -6,8 +6,9 @@ from itertools import compress
 import numpy as np
 import xarray as xr
 
+from ..fast.scheduling import Box
 from ..fields import axes_of
-from .blocks import Block, rewritten
+from .blocks import core, rewritten, widened
 from .cutting import boxes_around_holes, split_at_gaps
 from .filling import fill
 from .spikes import find_dead_pixels, find_spikes
@@ -109,12 +110,12 @@ def _mend(field: xr.DataArray, found: Survey, notes: list[str]) -> xr.DataArray:
         notes.append(f"{kind} in {field.name} were filled from their neighbours.")
     coordinates = [field[axis].values for axis in field.dims]
 
-    def mend(block: Block) -> np.ndarray:
-        values, missing = block.values, ~np.isfinite(block.values)
+    def mend(values: np.ndarray, box: Box) -> np.ndarray:
+        missing = np.isnan(values)
         if found.spikes or found.dead:
             missing |= find_spikes(values, found.height) | find_dead_pixels(values, found.height)
-        own = [c[span] for c, span in zip(coordinates, block.outer, strict=True)]
-        return fill(values, missing, own)[block.core]
+        own = [c[span] for c, span in zip(coordinates, widened(box), strict=True)]
+        return fill(values, missing, own)[core(box)]
 
     mended = field.copy(deep=False, data=rewritten(mend, field.data))
     return mended.assign_attrs(filled=sum(counts) / field.size)

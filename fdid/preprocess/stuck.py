@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .noise import LOUD, NEGLIGIBLE, SIGNIFICANT, median, sample_slices
-from .spikes import ABRUPT
+from .noise import LOUD, NEGLIGIBLE, SIGNIFICANT, quantile, sample_slices
 from .survey import Survey
+
+ABRUPT = 3
+"""A jump of this many times the change in its surroundings is no part of a resolved field."""
 
 FEWEST_LEVELS = 10
 """With fewer distinct values, as in small counts or a clean step, none can be called a filler."""
@@ -40,18 +42,14 @@ def dead_slices(array: Any, found: Survey, axis: int, coordinates: np.ndarray) -
     sides = sides[:, (sides[2] >= 0) & (sides[2] < n)]
     if not sides.size or found.lacks_an_axis:
         return np.zeros(n, bool)
-    labels, count = ndimage.label(flat)
-    run = labels[sides[0]]
-    n_sides = np.bincount(run, minlength=count + 1)
 
     samples = sample_slices(array, axis, sides.ravel()).real.reshape(-1, *sides.shape)
-    # The last sensor of a string may be steady and still differ from the next in its mean.
-    samples = np.where(n_sides[run] == 1, samples - median(samples), samples)
-    changes = np.abs(np.diff(samples, axis=1))
+    # A sensor stuck at a likely value jumps only in how much it varies.
+    changes = np.abs(np.diff(np.stack([samples, samples - quantile(samples)], axis=2), axis=1))
     # Spikes do not reach the first quantile, and a small bright spot reaches only the second.
-    jump, beyond = np.stack([median(changes, LOUD), median(changes, 1 - NEGLIGIBLE)], axis=1)
+    jump, beyond = np.stack([quantile(changes, LOUD), quantile(changes, 1 - NEGLIGIBLE)], axis=1)
     step, next_step = np.abs(np.diff(coordinates[sides], axis=0))
     expected = np.maximum(beyond * np.maximum(step / next_step, 1), found.height / SIGNIFICANT)
-    abrupt = (jump > ABRUPT * expected).any(axis=0) & (np.isfinite(samples[:, 0]).sum(axis=0) > 1)
-    n_abrupt = np.bincount(run, abrupt, minlength=count + 1)
-    return ((n_sides > 0) & (n_abrupt == n_sides))[labels]
+    abrupt = (jump > ABRUPT * expected).any(axis=(0, 1))
+    runs, _ = ndimage.label(flat)
+    return np.isin(runs, runs[sides[0, abrupt]]) & ~np.isin(runs, runs[sides[0, ~abrupt]])

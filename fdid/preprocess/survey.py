@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .blocks import Block, visit
-from .noise import sample_series, spike_height, with_nans
+from ..fast.scheduling import Box
+from .blocks import core, visit
+from .noise import sample_series, spike_height
 from .spikes import WIDESPREAD, find_dead_pixels, find_outliers
 
 
@@ -35,21 +36,13 @@ class Survey:
         self.lacks_an_axis = any((s == 0).any() and not (np.abs(s) > 0).any() for s in steps)
 
 
-def _survey_block(height: float, block: Block) -> tuple[Any, ...]:
-    values, missing = block.values[block.core], 0
-    if not np.isfinite(values).all():
-        values = with_nans(values)
-        missing = int(np.isnan(values).sum())
-    lows, highs = _by_slice(np.fmin, values.real), _by_slice(np.fmax, values.real)
-    spikes, zigzags = find_outliers(block.values, block.core, height)[:, *block.core]
-    dead = find_dead_pixels(block.values, height)[block.core[1:]].sum() * len(values)
-    by_frame = list(map(np.count_nonzero, zigzags))
-    return block.box, lows, highs, by_frame, (missing, np.count_nonzero(spikes), dead)
-
-
-def _by_slice(operation: np.ufunc, values: np.ndarray) -> list[np.ndarray]:
-    """Reduce every slice across every axis, in little more than two passes."""
-    if values.ndim == 1:
-        return [values]
-    frames = operation.reduce(values, axis=tuple(range(1, values.ndim)))
-    return [frames, *_by_slice(operation, operation.reduce(values, axis=0))]
+def _survey_block(height: float, wide: np.ndarray, box: Box) -> tuple[Any, ...]:
+    own = core(box)
+    values = wide[own].real
+    across = [tuple(np.delete(range(values.ndim), axis)) for axis in range(values.ndim)]
+    lows = [np.fmin.reduce(values, axes) for axes in across]
+    highs = [np.fmax.reduce(values, axes) for axes in across]
+    spikes, zigzags = find_outliers(wide, height)[:, *own]
+    dead = find_dead_pixels(wide, height)[own[1:]].sum() * len(values)
+    counts = np.count_nonzero(np.isnan(values)), np.count_nonzero(spikes), dead
+    return box, lows, highs, list(map(np.count_nonzero, zigzags)), counts

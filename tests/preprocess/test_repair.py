@@ -5,6 +5,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
+from scipy import special
 
 import fdid
 from benchmarks import instrument_cases, measured
@@ -106,6 +107,13 @@ def test_a_blank_frame_is_found_though_most_of_every_frame_is_dark():
     u[12] = 0
     (piece,), _ = repaired(u)
     assert np.array_equal(piece.u, u.drop_isel(t=12))
+
+
+def test_a_dead_sensor_at_the_end_of_a_string_is_found_though_the_next_is_steady():
+    u = instrument_cases.string(np.linspace(0.1, 8, 12), seed=0)
+    u[:, -1] = 6
+    (piece,), _ = repaired(u)
+    assert piece.u.equals(u[:, :-1])
 
 
 def test_dead_pixels_are_filled(stored):
@@ -273,6 +281,13 @@ def test_shocks_and_narrow_pulses_are_sound(speed, level):
     ahead = x - 20 - speed * t[:, None]
     for values in 1.0 * (ahead < 0), np.exp(-t[:, None] / 50 - (ahead / 2) ** 2):
         assert_untouched(fdid.add_noise(fdid.field(values, t=t, x=x), level))
+
+
+@pytest.mark.parametrize("start", [0, 20])
+def test_heat_released_at_a_point_is_no_spike(start):
+    age, x = np.arange(50.0)[:, None] - start, np.arange(-20.0, 21)
+    rod = np.where(age < 0, 0, special.ive(x, 0.6 * np.abs(age)))
+    assert_untouched(fdid.add_noise(fdid.field(rod, t=1.0, x=1.0), 0.02, seed=0))
 
 
 @pytest.mark.parametrize("body", instrument_cases.COOLING)
