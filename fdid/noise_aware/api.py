@@ -13,9 +13,10 @@ from ..equation import Equation
 from ..fields import as_dataset, axes_of, subject
 from ..libraries import parse_library
 from ..terms import Term
-from .comparison import table
+from .comparison import residual_of, table
 from .forms import Varying, one_spelling, with_forms
-from .pipeline import find, prepare, residual_of
+from .pieces import prepare
+from .pipeline import find
 from .regression import Regression
 from .search import Search
 from .specification import Specification, ask

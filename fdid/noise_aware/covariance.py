@@ -15,28 +15,24 @@ from functools import reduce
 import numpy as np
 
 from ..fast.blocks import along
-from ..terms import Product, monomial
+from ..preprocess.cutting import SHORTEST_SIDE
+from ..terms import Symbol, Term, monomial
 from .noise import Source
-from .projection import FEWEST_POINTS, MOST_WEIGHTS
 from .rows import Orders, Rows, uses
+from .spectrum import SMALL
 
 MOST_POINTS = 6_000  # Mean products of sensitivities are taken over about this many points.
 
 
 @dataclass(frozen=True)
 class _Part:
-    """Term ``j`` changes by ``weight`` ∂^outer (e ∂^inner ε), or by that of ε's conjugate.
-
-    Only a local axis has inner derivatives, for Leibniz's rule fails on so few samples.
-    """
+    """Term ``j`` changes by ∂^orders (e ε), or by that with ε's conjugate."""
 
     j: int
     field: str
     conjugate: bool
-    weight: complex
-    outer: Orders
+    orders: Orders
     e: np.ndarray
-    inner: Orders
 
 
 @dataclass(frozen=True)
@@ -96,31 +92,15 @@ class Covariance:
         rows = self.rows
         errors: dict[tuple[str, bool], dict] = defaultdict(lambda: defaultdict(float))
         for part in self._parts(np.flatnonzero(theta).tolist()):
-            e = theta[part.j] * part.weight * part.e
-            errors[part.field, part.conjugate][part.outer, part.inner] += e
+            errors[part.field, part.conjugate][part.orders] += theta[part.j] * part.e
         covariance = np.zeros((len(weights),) * 2, complex if rows.is_complex else float)
         for (name, _), parts in errors.items():
-            gradients = [
-                sum(
-                    self._inwards(e * rows.spread(w, outer), inner)
-                    for (outer, inner), e in parts.items()
-                )
-                for w in weights
-            ]
+            gradients = [sum(e * rows.spread(w, n) for n, e in parts.items()) for w in weights]
             for source in self.data.noise[name].sources:
                 amplitude = self.data.amplitude(name, source)
                 G = np.array([self._on_draws(g * amplitude, source) for g in gradients])
                 covariance += G @ G.conj().T
         return covariance
-
-    def _inwards(self, gradient: np.ndarray, inner: Orders) -> np.ndarray:
-        """A gradient on an inner derivative of the error, as one on the error itself."""
-        for a, n in enumerate(inner):
-            if n:
-                gradient = along(
-                    self.rows.axes[a].derivative(n).T, gradient, a - len(inner) + gradient.ndim
-                )
-        return gradient
 
     def _on_draws(self, gradient: np.ndarray, source: Source) -> np.ndarray:
         """A gradient on the working grid, as one on the source's independent draws."""
@@ -133,24 +113,20 @@ class Covariance:
 
     def _parts(self, terms: Iterable[int]) -> Iterator[_Part]:
         for product, places in uses(self.rows.library, terms).items():
-            for name, conjugate, moved, e, inner in self._sensitivities(product):
+            for s, moved, e in self._sensitivities(monomial(product)):
                 for j, weight, letters in places:
-                    outer = tuple(np.add(moved, self.data.orders(letters)).tolist())
-                    yield _Part(j, name, conjugate, weight, outer, e, inner)
+                    orders = tuple(np.add(moved, self.data.orders(letters)).tolist())
+                    yield _Part(j, s.name, s.conjugate, orders, weight * e)
 
-    def _sensitivities(
-        self, product: Product
-    ) -> Iterator[tuple[str, bool, Orders, np.ndarray, Orders]]:
+    def _sensitivities(self, term: Term) -> Iterator[tuple[Symbol, Orders, np.ndarray]]:
         """Leibniz's rule turns each e ∂ⁿε of a product into derivatives of whole parts."""
-        term, data = monomial(product), self.data
+        data = self.data
         for s in term.field_symbols():
-            slope, orders = self.rows.evaluate(term.partial(s)), data.orders(s.axes)
-            inner = tuple(n * axis.local for n, axis in zip(orders, self.rows.axes, strict=True))
-            full = np.subtract(orders, inner).tolist()
+            slope, full = self.rows.evaluate(term.partial(s)), data.orders(s.axes)
             for moved in itertools.product(*(range(n + 1) for n in full)):
                 rest = "".join(a * (n - k) for a, n, k in zip(data.axes, full, moved, strict=True))
                 sign = (-1) ** len(rest) * math.prod(map(math.comb, full, moved))
-                yield s.name, s.conjugate, moved, sign * data.differentiate(slope, rest), inner
+                yield s, moved, sign * data.differentiate(slope, rest)
 
     def _tabulate(self, name: str, source: Source) -> Iterator[_Table]:
         """Each row's covariance: exact along shared and local axes, and a mean along the others.
@@ -171,8 +147,8 @@ class Covariance:
 
         found: dict[bool, dict] = defaultdict(lambda: defaultdict(float))
         for part in (p for p in self._parts(range(len(rows.library))) if p.field == name):
-            lines = self._by_group(part.weight * part.e[sample] * weight, part, source, members)
-            found[part.conjugate][part.j, tuple(part.outer[a] for a in waves)] += lines
+            lines = self._by_group(part.e[sample] * weight, part, source, members)
+            found[part.conjugate][part.j, tuple(part.orders[a] for a in waves)] += lines
         for parts in found.values():
             E = np.stack(list(parts.values()), axis=1)
             products = np.moveaxis(E.conj() @ E.swapaxes(1, 2), 0, -1)
@@ -194,15 +170,14 @@ class Covariance:
         # An error that is shared along an axis is summed along it by the row's own wave.
         summed = [a for a in source.shared if a not in local]
         for a in summed:
-            e = along(rows.matrices[a][part.outer[a]], e, a)
+            e = along(rows.matrices[a][part.orders[a]], e, a)
         e = np.moveaxis(e, summed, range(len(summed)))
         e = e[tuple(rows.index[a][members] for a in summed) or np.newaxis]
         lines = np.expand_dims(e, [a + 1 for a in summed])
         # Along a local axis, the row's bump weights each sample.
         for a in local:
-            bumps = rows.matrices[a][part.outer[a]][rows.index[a][members]]
+            bumps = rows.matrices[a][part.orders[a]][rows.index[a][members]]
             lines = lines * np.expand_dims(bumps, [b + 1 for b in axes if b != a])
-        lines = self._inwards(lines, part.inner)
         lines = lines.sum(axis=tuple(a + 1 for a in local if a in source.shared))
         return lines.reshape(len(members), -1)
 
@@ -210,12 +185,12 @@ class Covariance:
         """Evenly spaced points along some axes, and their weights under the taper."""
         axes = self.rows.axes
         weights_a_point = groups * math.prod(axis.size for axis in axes if axis.local)
-        most = min(MOST_POINTS / math.sqrt(groups), MOST_WEIGHTS / weights_a_point)
+        most = min(MOST_POINTS / math.sqrt(groups), SMALL / 2 / weights_a_point)
         points = math.prod(axes[a].size for a in waves)
         stride = math.ceil((points / most) ** (1 / max(len(waves), 1)))
         sample, weights = [], []
         for a, axis in enumerate(axes):
-            step = max(min(stride, axis.size // FEWEST_POINTS), 1) if a in waves else 1
+            step = max(min(stride, axis.size // SHORTEST_SIDE), 1) if a in waves else 1
             sample.append(slice((axis.size - 1) % step // 2, None, step))
             w = (axis.window() * np.gradient(axis.points))[sample[a]]
             weights.append(w / np.linalg.norm(w) if a in waves else np.ones(1))

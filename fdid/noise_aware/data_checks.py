@@ -7,10 +7,10 @@ import xarray as xr
 
 from ..doubts import Doubt
 from ..fields import axes_of
+from ..preprocess.cutting import SHORTEST_SIDE
 from .library import degree, order
 from .noise import MOST_SAMPLES, differences
 from .pieces import Piece, block_centres, noise_level
-from .projection import FEWEST_POINTS
 from .regression import Model
 from .search import Search
 from .splines import FEW
@@ -65,7 +65,7 @@ def _shock(search: Search, model: Model) -> Iterator[Doubt]:
 def _short_axes(pieces: Sequence[Piece]) -> Iterator[Doubt]:
     """Axes with too few samples for any fit along them to be checked."""
     for axis in axes_of(pieces[0].data):
-        if (n := max(piece.data.sizes[axis] for piece in pieces)) < FEWEST_POINTS:
+        if (n := max(piece.data.sizes[axis] for piece in pieces)) < SHORTEST_SIDE:
             what = f"{n} frames" if axis == "t" else f"{n} samples along {axis}"
             yield Doubt(
                 "short_record",
@@ -107,7 +107,7 @@ def _offsets(piece: Piece, search: Search, model: Model) -> Iterator[Doubt]:
 def _patch(field: xr.DataArray) -> np.ndarray:
     """An even selection of the samples, without the edges, where exact values are ordinary."""
     stride = int(np.ceil((field.size / MOST_SAMPLES) ** (1 / field.ndim)))
-    steps = [min(stride, max(n // FEWEST_POINTS, 1)) for n in field.shape]
+    steps = [min(stride, max(n // SHORTEST_SIDE, 1)) for n in field.shape]
     return np.asarray(field.data[tuple(slice(1, -1, step) for step in steps)]).real + 0.0
 
 

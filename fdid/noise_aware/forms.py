@@ -10,8 +10,8 @@ from dataclasses import replace
 import xarray as xr
 
 from ..fields import axes_of
-from ..parsing import parse
 from ..terms import Term
+from .library import parser
 from .specification import Form, Specification
 
 Varying = str | Mapping[str, str] | None
@@ -40,7 +40,7 @@ def one_spelling(terms: Sequence[str], data: xr.Dataset) -> list[str]:
     first: dict[Term, Term] = {}
     kept = []
     for name in terms:
-        term = _parsed(name, data)
+        term = parser(data)(name)
         if first.setdefault(term.expanded(), term) == term:
             kept.append(name)
     return kept
@@ -50,15 +50,13 @@ def with_forms(
     spec: Specification, data: xr.Dataset, varying: Varying, terms: Sequence[str] | None
 ) -> Specification:
     """The specification, with the forms in which its candidates may vary."""
-    axis, numbers = (
-        axis_of(varying, data),
-        [j for j in range(1, spec.candidates + 1) if j not in spec.ties],
-    )
+    axis = axis_of(varying, data)
+    numbers = [j for j in range(1, spec.candidates + 1) if j not in spec.ties]
 
     def forms_of(names: Sequence[str]) -> dict[Term, Form]:
         found: dict[Term, Form] = {}
         for name in names:
-            term = _parsed(name, data)
+            term = parser(data)(name)
             for j in numbers:
                 if factor := _ratio(term, spec.library[j]):
                     found.setdefault(term, Form(j, name, term, factor))
@@ -71,12 +69,12 @@ def with_forms(
     free = sorted(spellings.values(), key=lambda form: form.term != spec.library[form.number])
     if isinstance(varying, Mapping):
         for name in varying:
-            if _parsed(name, data) not in spellings:
+            if parser(data)(name) not in spellings:
                 raise ValueError(
                     f"varying names '{name}', which is not among the terms; add it to them, or "
                     "spell it as they do, brackets included."
                 )
-        named = {_parsed(name, data) for name in varying}
+        named = {parser(data)(name) for name in varying}
         free = [form for form in free if form.term in named]
     taken = {form.term for form in free}
     spare = [replace(form, is_offered=False) for term, form in usual.items() if term not in taken]
@@ -87,12 +85,6 @@ def _usual_forms(u: str, x: str) -> list[str]:
     """Advection, steepening and diffusion, plain and in the forms that conserve u."""
     plain = [f"{u}_{x}", f"{u}*{u}_{x}", f"{u}_{x}{x}"]
     return [] if x == "t" else [*plain, f"({u})_{x}", f"({u}^2)_{x}", f"({u}_{x})_{x}"]
-
-
-def _parsed(name: str, data: xr.Dataset) -> Term:
-    fields = [str(field) for field in data]
-    complex_fields = [field for field in fields if data[field].dtype.kind == "c"]
-    return parse(name, fields, axes_of(data), complex_fields)
 
 
 def _ratio(term: Term, other: Term) -> complex:

@@ -30,7 +30,7 @@ def without_identities(regression: Regression, spec: Specification, notes: list[
         own = Specification(spec.field, names, terms, len(others), len(others), (), None, {})
         search = Search(Regression(regression.runs, [regression.numbers[i] for i in picked]), own)
         # Plain least squares settles most cases, for far less than a selection.
-        rough = min(chi2 for _, chi2 in search.proposals(None, (), (), 3) or [((), 0.0)])
+        rough = min(search.proposals(None, (), (), 3).values())
         whole = search.regression.gram(search.regression.Z[:1], search.first_variance).real
         if rough > LITTLE * whole[0, 0]:
             continue
@@ -42,4 +42,4 @@ def without_identities(regression: Regression, spec: Specification, notes: list[
                 f"The fields obey the identity {bare(search, model).formula()}, so the candidates "
                 f"with {spec.names[j]} in them were left out."
             )
-    return Search(regression, replace(spec, redundant=tuple(redundant)))
+    return Search(regression, replace(spec, banned=tuple(redundant)))

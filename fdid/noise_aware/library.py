@@ -1,14 +1,24 @@
 """The default terms, and what the choice of terms needs to know about any term."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 
 import xarray as xr
 
 from ..fields import axes_of
 from ..libraries import paper_library
-from ..terms import Call, Product, Term, is_coordinate
+from ..parsing import parse
+from ..terms import COORDINATE, Call, Product, Symbol, Term, is_coordinate
+
+_parse = lru_cache(maxsize=1024)(parse)
+
+
+def parser(data: xr.Dataset) -> Callable[[str], Term]:
+    """A function that reads a term in the fields and axes of this data."""
+    fields, axes = tuple(map(str, data)), tuple(axes_of(data))
+    complex_fields = tuple(name for name in fields if data[name].dtype.kind == "c")
+    return lambda name: _parse(name, fields, axes, complex_fields)
 
 
 @lru_cache(maxsize=4096)
@@ -38,6 +48,13 @@ def is_plain(term: Term) -> bool:
 def products(term: Term) -> set[Product]:
     """The products of which a term is a sum, however it was spelled."""
     return {product for _, product, _ in term.expanded().pieces}
+
+
+def divisors(term: Term) -> set[str]:
+    """The axes by whose coordinates a term divides."""
+    below = (f for _, product, _ in term.pieces for f, power in product if power < 0)
+    symbols = (f for f in below if isinstance(f, Symbol) and is_coordinate(f))
+    return {s.name.removeprefix(COORDINATE) for s in symbols}
 
 
 def derivatives_in(terms: Iterable[Term]) -> set[tuple[str, str]]:

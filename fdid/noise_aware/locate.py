@@ -8,15 +8,13 @@ import xarray as xr
 from ..doubts import Doubt
 from ..fast.blocks import contract
 from ..fields import axes_of
-from .noise import differences
-from .pieces import Piece, block_centres
+from ..preprocess.noise import SIGNIFICANT
+from .pieces import BRIEF, Piece, block_centres
 from .regression import Model, Regression
 from .search import Search
 from .splines import FEW
 
-MOST = 0.6  # A stretch is worth naming if it holds this share of the misfit,
-SHORT = 0.25  # within this share of its axis.
-JUMP = 30.0  # Samples that are this many times rougher than the median break with their neighbours.
+MOST = 0.6  # A brief stretch is worth naming if it holds this share of the misfit.
 
 
 def picture(regression: Regression, values: np.ndarray) -> xr.DataArray:
@@ -35,19 +33,18 @@ def picture(regression: Regression, values: np.ndarray) -> xr.DataArray:
 
 def where_it_fails(piece: Piece, search: Search, model: Model) -> Iterator[Doubt]:
     """Name the samples that break with their neighbours, or else where the misfit crowds."""
-    advice = "Look at the data there, and crop it if the equation should not hold."
-    if places := [*breaks(piece, search.spec.field)]:
-        text = f"The samples at {' and at '.join(places)} break with their neighbours. {advice}"
-        yield Doubt("local_misfit", text)
-    elif crowded := _crowds(search, model):
-        text = f"Most of the misfit lies at {' and '.join(crowded.values())}. {advice}"
-        yield Doubt("local_misfit", text)
+    if places := [*_breaks(piece, search.spec.field)] or _crowds(search, model).values():
+        yield Doubt(
+            "local_misfit",
+            f"The equation fails most at {' and '.join(places)}. Look at the data there, and crop "
+            "it if the equation should not hold.",
+        )
 
 
-def is_one_spot(search: Search, model: Model) -> bool:
-    """Whether the misfit crowds both in time and in space, as no error of a whole record does."""
+def is_located(piece: Piece, search: Search, model: Model) -> bool:
+    """Whether samples break, or the misfit crowds in both time and space, unlike smooth errors."""
     crowded = _crowds(search, model)
-    return "t" in crowded and len(crowded) > 1
+    return ("t" in crowded and len(crowded) > 1) or any(_breaks(piece, search.spec.field))
 
 
 def _crowds(search: Search, model: Model) -> dict[str, str]:
@@ -63,30 +60,28 @@ def _crowds(search: Search, model: Model) -> dict[str, str]:
         span = _shortest(line)
         # Misfit that merely follows the signal points nowhere.
         follows = line.shape == whole.shape and _share(whole, span) >= MOST * _share(line, span)
-        if len(line[span]) <= max(SHORT * len(line), 2) and not follows:
+        if len(line[span]) <= max(BRIEF * len(line), 2) and not follows:
             places[str(axis)] = _stretch(str(axis), misfit[axis].values[span])
     return places
 
 
-def breaks(piece: Piece, name: str) -> Iterator[str]:
-    """Short stretches of any axis along which the samples are far rougher than elsewhere.
+def _breaks(piece: Piece, name: str) -> Iterator[str]:
+    """Brief stretches of any axis along which the samples are far rougher than elsewhere.
 
     Roughness is the power of a fourth difference, which is short enough to point at few samples.
     """
     values = piece.spectra[name].block_means
     grid = block_centres(piece.data, piece.spectra[name])
     for a, axis in enumerate(axes_of(piece.data)):
-        if len(grid[a]) <= FEW:
-            continue
-        rough = _power_along(differences(values, grid, [a], 4, every=True)[0], a)
-        span = _shortest(rough)
-        samples = slice(span.start, span.stop + 4)
-        # A burst of signal is rougher too, but only in proportion.
-        size = _power_along(values - values.mean(), a)
-        louder = max(size[samples].mean() / (np.median(size) + 1e-300), 1)
-        short = len(rough[span]) <= SHORT * len(rough)
-        if short and rough[span].mean() > JUMP * louder * np.median(rough):
-            yield _stretch(axis, grid[a][samples])
+        if len(grid[a]) > FEW:
+            rough = _power_along(np.diff(values, 4, axis=a), a)
+            span, size = _shortest(rough), _power_along(values - values.mean(), a)
+            samples = slice(span.start, span.stop + 4)
+            # A burst of signal is rougher too, but only in proportion.
+            louder = max(size[samples].mean() / (np.median(size) + 1e-300), 1)
+            is_brief = len(rough[span]) <= BRIEF * len(rough)
+            if is_brief and rough[span].mean() > SIGNIFICANT**2 * louder * np.median(rough):
+                yield _stretch(axis, grid[a][samples])
 
 
 def _power_along(values: np.ndarray, axis: int) -> np.ndarray:

@@ -17,17 +17,15 @@ from scipy.ndimage import uniform_filter
 from scipy.special import chdtri
 
 from ..fast.blocks import along
-from .spectrum import Spectrum
+from ..preprocess.noise import SIGNIFICANT
+from .spectrum import FAINT, Spectrum
 from .splines import FEW
 
 ORDER = 8  # A difference of this order leaves 0.1% of a wave that has eight samples a period.
 OVERLAP = 4.0  # About this many neighbouring differences carry one independent value.
 MOST_SAMPLES = 2**15  # Enough to measure any level to a few per cent.
 FEWEST_LINES = 64  # But never fewer sensors or frames than these, however large the field.
-CERTAIN = 5.0  # In standard errors, since a spectrum offers hundreds of chances.
-FAINT = 1e-3  # Errors below this share of the signal are no worse than those of the grid.
-SPARSE = 12.0  # The excess kurtosis of an error that fills a fifth of the samples,
-SPARSER = 57.0  # and of one that fills a twentieth, as counts around a peak seldom do.
+SPARSE = 57.0  # The excess kurtosis of an error that fills a twentieth of the samples.
 CLASSES = 10  # Uneven noise is measured in this many classes of value, time or place.
 UNEVEN = 2.0  # Variances within this factor of each other do little harm if taken as equal.
 STRING_OFFSETS = 0.1  # Few sensors cannot reveal their own calibration, so errors of these sizes,
@@ -186,7 +184,7 @@ def _sources(
     white, excess = _line_spectrum(rest.reshape(-1, *shape), independent)
     # The constant and the copy each hold the noise of one bin, and must stand clear of the loudest.
     loudest = white + excess.max()
-    clear = loudest * (1 + CERTAIN * math.sqrt(2 / independent))
+    clear = loudest * (1 + SIGNIFICANT * math.sqrt(2 / independent))
     offsets, gains, coloured = NAMES[0 not in across]
     gain, pivot = 0.0, 0.0
     if length.any() and (copied := np.average(np.abs(copy) ** 2, weights=length**2)) > 2 * clear:
@@ -204,7 +202,7 @@ def _sources(
         rest += constant[:, None]
     if excess.any():  # With what was split off in vain put back.
         excess = _line_spectrum(rest.reshape(-1, *shape), independent)[1]
-    if min(shape) > FEW and _is_front(rest, float(excess.mean())):
+    if min(shape) > FEW and _is_front(rest):
         yield Source(FRONT, float(np.mean(np.abs(rest) ** 2)))
     elif excess.any():
         # Across two or three axes, the spectrum is taken to be a product of one for each.
@@ -215,15 +213,15 @@ def _sources(
         )
 
 
-def _is_front(lines: np.ndarray, variance: float) -> bool:
-    """Whether the lines' variance, or this coloured part of it, comes from a few at a time.
+def _is_front(lines: np.ndarray) -> bool:
+    """Whether the lines' variance comes from a few at a time.
 
     That is the mark of a shock, which no difference removes. Gaussian noise has no such excess in
     its fourth moment, whatever its spectrum.
     """
     power = np.abs(lines) ** 2
     fourth = np.mean(power**2) - 3 * np.mean(power.mean(axis=0) ** 2)
-    return bool(fourth > SPARSER * power.mean() ** 2 or fourth > SPARSE * variance**2 > 0)
+    return bool(fourth > SPARSE * power.mean() ** 2)
 
 
 def _independent(energy: np.ndarray, shape: Sequence[int], across: Sequence[int]) -> float:
@@ -241,7 +239,7 @@ def _line_spectrum(lines: np.ndarray, independent: float) -> tuple[float, np.nda
     width = [max(n // 40, 1) * 2 + 1 for n in power.shape]  # A twentieth of the frequencies.
     smoothed = uniform_filter(power, width)
     error = white * math.sqrt(2 / (independent * math.prod(width)))
-    if smoothed.max() < white + max(2 * CERTAIN * error, white / 2):
+    if smoothed.max() < white + max(2 * SIGNIFICANT * error, white / 2):
         return white, np.zeros(power.shape)
     return white, np.where(smoothed > white + 2 * error, smoothed - white, 0)
 
@@ -251,13 +249,12 @@ def differences(
     grid: Sequence[np.ndarray],
     axes: Sequence[int],
     order: int,
-    every: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Divided differences along each axis, scaled to keep white noise, and the field beside them.
 
-    A large field gives an evenly spaced selection, unless ``every`` one is wanted.
+    A large field gives an evenly spaced selection.
     """
-    stride = 1 if every else math.ceil((values.size / MOST_SAMPLES) ** (1 / len(axes)))
+    stride = math.ceil((values.size / MOST_SAMPLES) ** (1 / len(axes)))
     rough = smooth = values
     for axis in axes:
         difference, mean = _stencils(grid[axis], order, stride, FEWEST_LINES ** (1 / len(axes)))

@@ -1,6 +1,5 @@
 """From whole runs to pieces that are measured, hold signal and are small enough to work on."""
 
-import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,15 +9,17 @@ import xarray as xr
 from scipy.ndimage import uniform_filter1d
 
 from ..fields import axes_of
+from ..preprocess import repair
+from .library import divisors
 from .noise import Noise, measure_noise, variance_of
 from .projection import working_shape
-from .spectrum import Spectrum, cut_short, measure, narrowed, with_edges, with_floor
+from .specification import Specification
+from .spectrum import Spectrum, cut_short, measure, with_edges, with_floor
 from .splines import FEW
 
 MOST_TILES = 4
-BRIEF = 0.25  # A signal that is over within this share of the record gets a record of its own,
-ALL_BUT = 0.9  # if it holds this share of the signal's power, faint parts included.
-SACRIFICES = (0, 1e-6, 1e-5, 1e-4, 1e-3)  # Losing a share of the signal errs by about that share.
+BRIEF = 0.25  # A stretch is brief if it spans no more than this share of its axis.
+ALL_BUT = 0.9  # A brief event gets a record of its own if it holds this share of the power.
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,31 @@ class Piece:
         return np.max([spectrum.band for spectrum in self.spectra.values()], axis=0)
 
 
+def prepare(
+    runs: Sequence[xr.Dataset],
+    specs: Sequence[Specification],
+    known: Mapping[str, float],
+    notes: list[str],
+) -> list[Piece]:
+    """Repair the runs, measure their noise, and cut them to pieces that can be worked on."""
+    library = [term for spec in specs for term in spec.library]
+    used = dict.fromkeys(s.name for term in library for s in term.field_symbols())
+    # A first sample at which a factor such as 1/r is infinite is left out. The taper is 0 there.
+    poles = {axis for term in library for axis in divisors(term)}
+    pieces = []
+    for run in runs:
+        run = run[list(used)].isel({a: slice(1, None) for a in poles if run[a][0] == 0})
+        for whole in repair(run, notes):
+            piece = eventful(measured(whole, known), specs[0].field, known, notes)
+            pieces += (tiles := workable(piece, known))
+            if (share := sum(tile.shape.prod() for tile in tiles) / piece.shape.prod()) < 1:
+                notes.append(
+                    f"The field has too much fine detail to fit at once, so the {share:.2%} of it "
+                    "that varies most was used."
+                )
+    return pieces
+
+
 def measured(data: xr.Dataset, known: Mapping[str, float]) -> Piece:
     """Measure each field. ``known`` gives standard deviations of white noise, by field."""
     spectra, noise = {}, {}
@@ -54,7 +80,7 @@ def measured(data: xr.Dataset, known: Mapping[str, float]) -> Piece:
             spectrum = with_floor(spectrum, white)
         noise[name] = measure_noise(spectrum, block_centres(data, spectrum), white)
         spectra[name] = with_edges(spectrum, noise[name].white_along)
-        if noise[name].front and working_shape(*[np.array(spectrum.power.shape)] * 2) is not None:
+        if noise[name].front:
             # A coarser grid would round a shock off, just as viscosity does.
             spectra[name] = replace(spectra[name], band=spectrum.power.shape)
     return Piece(data, spectra, noise)
@@ -76,10 +102,10 @@ def eventful(piece: Piece, name: str, known: Mapping[str, float], notes: list[st
     # Noise hardly ever triples a frame's power. The span holds 99.9% of what does.
     energy = np.cumsum(np.where(activity > 3 * quiet, activity - quiet, 0))
     first, last = np.searchsorted(energy, np.array([5e-4, 1 - 5e-4]) * energy[-1])
+    # The event must stand out, and hold nearly all the power: faint frames may add up too.
     inside = np.sum(activity[first : last + 1] - quiet)
-    if last - first > BRIEF * len(frames) or not inside > ALL_BUT * np.sum(activity - quiet) > 0:
-        return piece
-    if activity.max() <= 10 * quiet:  # That is no event, but a weak signal or none.
+    is_event = activity.max() > 10 * quiet and inside > ALL_BUT * np.sum(activity - quiet)
+    if last - first > BRIEF * len(frames) or not is_event:
         return piece
     margin, block = max((last - first) // 4, FEW), spectrum.blocks[0]
     data = piece.data.isel(t=slice(max(first - margin, 0) * block, (last + margin + 1) * block))
@@ -90,38 +116,19 @@ def eventful(piece: Piece, name: str, known: Mapping[str, float], notes: list[st
     return measured(data, known)
 
 
-def workable(
-    piece: Piece, known: Mapping[str, float], notes: list[str], most: int = MOST_TILES
-) -> list[Piece]:
+def workable(piece: Piece, known: Mapping[str, float], most: int = MOST_TILES) -> list[Piece]:
     """The piece itself if its signal fits on a working grid, or else its liveliest tiles."""
-    shape, axes = piece.shape, axes_of(piece.data)
-    cut = np.any([cut_short(s, SACRIFICES[-1] / 2) for s in piece.spectra.values()], axis=0)
-    for share in () if cut.any() else SACRIFICES:
-        trimmed = replace(piece, spectra={n: narrowed(s, share) for n, s in piece.spectra.items()})
-        if working_shape(trimmed.band, shape) is not None:
-            return [trimmed]
-    band, counts = np.where(cut, np.minimum(2 * piece.band, shape), piece.band), np.ones_like(shape)
-    while counts.max() == 1 or working_shape(band // counts + 4, shape // counts) is None:
-        counts[np.argmax(band / counts)] += 1
-    edges = [np.linspace(0, n, k + 1).astype(int) for n, k in zip(shape, counts, strict=True)]
-    boxes = itertools.product(*([slice(*ends) for ends in itertools.pairwise(e)] for e in edges))
-    spectrum = next(iter(piece.spectra.values()))
-
-    def liveliness(box: tuple[slice, ...]) -> float:
-        sides = zip(box, spectrum.blocks, strict=True)
-        part = spectrum.block_means[tuple(slice(s.start // b, s.stop // b + 1) for s, b in sides)]
-        return float(np.var(part, axis=0).mean())
-
-    chosen = []
-    for box in sorted(boxes, key=liveliness, reverse=True)[:most]:
-        tile = piece.data.isel(dict(zip(axes, box, strict=True)))
-        chosen += workable(measured(tile, known), known, [], 1)
-    if (used := sum(p.shape.prod() for p in chosen) / shape.prod()) < 1:
-        notes.append(
-            f"The field has too much fine detail to fit at once, so the {used:.2%} of it that "
-            "varies most was used."
-        )
-    return chosen
+    points = working_shape(piece.band, piece.shape)
+    cut = np.any([cut_short(s, points, piece.shape) for s in piece.spectra.values()], axis=0)
+    if not cut.any():
+        return [piece]
+    a = int(np.argmax(cut * piece.shape))
+    axis, middle = axes_of(piece.data)[a], piece.shape[a] // 2
+    halves = [piece.data.isel({axis: half}) for half in (slice(middle), slice(middle, None))]
+    means = np.array_split(next(iter(piece.spectra.values())).block_means, 2, axis=a)
+    liveliest = np.argsort([-np.var(half, axis=0).mean() for half in means])[:most]
+    tiles = (measured(halves[i], known) for i in liveliest)
+    return [part for tile in tiles for part in workable(tile, known, max(most // 2, 1))]
 
 
 def noise_level(pieces: Sequence[Piece], name: str) -> float:

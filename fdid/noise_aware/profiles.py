@@ -14,10 +14,10 @@ import numpy as np
 from scipy.linalg import eigh
 
 from .regression import PRECISION, Model, Regression, solve
+from .rows import FINEST
 from .specification import Specification, Support
 
 MOST_SHAPES = 40  # The constant and the cosines: enough for 16 waves along the axis.
-RESOLVED = 0.7  # The working grid follows this many cosines for each of its points.
 OVERHANG = 0.1  # The cosines are flat this far beyond each end, so a profile need not be.
 REACHES = np.array([1, 2, 4, 8, 16, 32])  # The cosine at which a prior starts to fall.
 FALL = 3  # Beyond its reach, as frequency to twice this power: a Matérn prior, twice smooth.
@@ -50,7 +50,7 @@ class Profiles:
         self._forms, axis = spec.forms, spec.axis
         self._number = list(regression.runs[0].data.axes).index(axis)
         self._axes = [run.data.axes[axis] for run in regression.runs]
-        resolved = min(RESOLVED * a.size * np.ptp(coordinates) / a.length for a in self._axes)
+        resolved = min(2 * FINEST * a.size * np.ptp(coordinates) / a.length for a in self._axes)
         self.count = int(np.clip(resolved, 2, MOST_SHAPES))
         self._means = self._cosines(coordinates).mean(axis=1, keepdims=True)
         self._means[0] = 0

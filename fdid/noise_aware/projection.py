@@ -16,15 +16,14 @@ from scipy.ndimage import uniform_filter
 
 from ..fast.blocks import along, contract, project
 from ..fields import axes_of
+from ..preprocess.cutting import SHORTEST_SIDE
 from ..terms import Term
 from .noise import Noise, Source
+from .spectrum import SMALL
 from .splines import FEW, Axis, is_graded
 from .weak_form import COVARIANCE, debiased
 
-MOST_POINTS = 2**19  # These two limits keep the work on any field to a second or so.
-LONGEST_AXIS = 1024
-MOST_WEIGHTS = 2**19  # Each local row weights every sample; more of those would fill the memory.
-FEWEST_POINTS = 8  # A mean of the noise along any other axis needs at least these.
+LONGEST_AXIS = 1024  # The matrices of an axis are dense, so this keeps each of them small.
 MARGIN = 1.5  # Splines need half as many points again as there are bins to follow.
 SPARE_BINS = 6  # Signal is lost in the noise a little before it ends.
 JAGGED = 0.02  # Steps that scatter by over 14% (the root of this) make a spline amplify noise.
@@ -95,16 +94,14 @@ class Projection:
         return evaluate
 
 
-def working_shape(band: np.ndarray, shape: np.ndarray) -> np.ndarray | None:
-    """The points that the band needs, or somewhat fewer to fit; None if it cannot fit."""
-    for margin in np.arange(MARGIN, 0.85, -0.05):
-        sizes = np.minimum((margin * (band + SPARE_BINS)).astype(int), shape)
-        # Shrinking an axis by less than a fifth is not worth its cost.
-        whole = (sizes > 0.8 * shape) & (margin == MARGIN)
-        sizes = np.where(whole | (shape <= FEW), shape, sizes)
-        if math.prod(sizes.tolist()) <= MOST_POINTS and sizes.max() <= LONGEST_AXIS:
-            return sizes
-    return None
+def working_shape(band: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    """The points that the band needs, or as many of them as can be afforded."""
+    sizes = MARGIN * (band + SPARE_BINS)
+    # Shrinking an axis by less than a fifth is not worth its cost.
+    sizes = np.minimum(np.where((sizes > 0.8 * shape) | (shape <= FEW), shape, sizes), LONGEST_AXIS)
+    dense = sizes > 2 * FEW
+    excess = max(sizes.prod() / (SMALL / 2), 1) ** (1 / max(dense.sum(), 1))
+    return np.where(dense, sizes / excess, sizes).astype(int)
 
 
 def _stable_size(coordinates: np.ndarray) -> int:
@@ -120,7 +117,7 @@ def _local_axes(grid: Mapping[str, np.ndarray]) -> list[str]:
     local: list[str] = []
     for a in sorted(few, key=lambda a: (not is_graded(grid[a]), len(grid[a]))):
         samples = math.prod(len(grid[b]) for b in [*local, a])
-        if samples**2 * FEWEST_POINTS ** (len(grid) - len(local) - 1) <= MOST_WEIGHTS:
+        if samples**2 * SHORTEST_SIDE ** (len(grid) - len(local) - 1) <= SMALL / 2:
             local.append(a)
     return local
 
@@ -139,7 +136,6 @@ def project_on_splines(
     """
     names = axes_of(data)
     sizes = working_shape(band, np.array([data.sizes[a] for a in names]))
-    assert sizes is not None
     grid = {a: data[a].values for a in names}
     local = _local_axes(grid)
     axes = {}

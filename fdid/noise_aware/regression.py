@@ -14,13 +14,13 @@ from functools import cached_property, lru_cache, reduce
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtri
 
+from ..preprocess.noise import SIGNIFICANT
 from .covariance import Covariance
 from .specification import Support
 
 NOISE_MARGIN = 0.15  # The variance of the noise in the rows is known to about this share.
-CHANCE = 4.0  # Noise does not raise χ² by this many of its standard deviations.
+ROUND_OFF = 1e-11  # A share this small of a sum, or of a field, may be no more than round-off.
 PRECISION = 0.1  # A fit stops when a step would lower χ² by less than this.
 
 
@@ -42,10 +42,24 @@ class Model:
     chi2: float
     relative: float
 
+    def __lt__(self, other: "Model") -> bool:
+        """Shorter models sort first."""
+        return (len(self.support), self.support) < (len(other.support), other.support)
+
     @property
     def columns(self) -> list[int]:
         """The library's numbers for the entries of θ."""
         return [0, *self.support]
+
+    @property
+    def explained(self) -> float:
+        """R²: the share of the left-hand side's power that the terms account for."""
+        return 1 - self.relative**2
+
+    @property
+    def misfit(self) -> float:
+        """The mean χ² of a row."""
+        return self.chi2 / len(self.residual)
 
     @cached_property
     def noise_chi2(self) -> float:
@@ -54,14 +68,8 @@ class Model:
 
     @cached_property
     def excess(self) -> float:
-        """The χ² that is certainly not noise.
-
-        Noise spreads evenly. If the typical row is quieter than it was thought to be, there is that
-        much less noise, and it cannot excuse the loud rows.
-        """
-        ratios = np.abs(self.residual) ** 2 / np.maximum(self.variance - self.discrepancy, 1e-200)
-        share = min(float(np.median(ratios)) / chdtri(1, 0.5), 1)
-        return max(self.chi2 - most_chi2(share * self.noise_chi2), 0.0)
+        """The χ² that is certainly not noise."""
+        return max(self.chi2 - most_chi2(self.noise_chi2), 0.0)
 
     @property
     def revealed(self) -> np.ndarray:
@@ -77,7 +85,7 @@ class Model:
 
 def most_chi2(expected: float) -> float:
     """The largest χ² that passes the goodness-of-fit test. The taper ties rows in about twos."""
-    return (1 + NOISE_MARGIN) * expected + CHANCE * np.sqrt(2 * max(expected, 0))
+    return (1 + NOISE_MARGIN) * expected + SIGNIFICANT * np.sqrt(2 * max(expected, 0))
 
 
 class Regression:
@@ -138,19 +146,11 @@ class Regression:
     def _cleaned(self, model: Model, Z: np.ndarray, c: np.ndarray) -> np.ndarray:
         """Columns less their noise. c is their whole covariance with the residual."""
         noise = c.conj() - Z * (self.tau**2 / 2 * (model.residual + Z[0]).conj())
-        noise[0] = c[0].conj()
         return Z - noise * model.revealed
 
-    def model(self, support: Support, theta: np.ndarray) -> Model:
-        """The model with these coefficients."""
-        columns = [0, *support]
-        return self._model(support, theta, self.Z[columns], self.covariance(columns))[0]
-
-    def _model(
-        self, support: Support, theta: np.ndarray, Z: np.ndarray, C: np.ndarray
-    ) -> tuple[Model, np.ndarray]:
-        c = theta @ C
-        return self.assembled(support, theta, theta, Z, c), c
+    def model(self, support: Support, theta: np.ndarray, C: np.ndarray) -> Model:
+        """The model with these coefficients, whose terms have the ``covariance`` C."""
+        return self.assembled(support, theta, theta, self.Z[[0, *support]], theta @ C)
 
     def assembled(
         self, support: Support, means: np.ndarray, theta: np.ndarray, Z: np.ndarray, c: np.ndarray
@@ -164,54 +164,46 @@ class Regression:
         relative = np.sqrt(chi2 / (whole or 1))
         return Model(support, means, residual, variance, discrepancy, jacobian, chi2, relative)
 
-    def hessian(self, model: Model, C: np.ndarray, c: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def hessian(self, model: Model, C: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The Gram matrix of the Jacobian, and half the Hessian of χ², which lacks its noise."""
-        w = np.abs(model.residual / model.variance) ** 2
+        c, w = model.theta @ C[1:], np.abs(model.residual / model.variance) ** 2
         gram = self.gram(model.jacobian, model.variance)
-        noise = (C @ w)[1:, 1:] - (c[1:] * (w / model.variance)) @ c[1:].conj().T
+        noise = C[1:, 1:] @ w - (c * (w / model.variance)) @ c.conj().T
         return gram, gram - self.real(noise)
-
-    def curvature(self, model: Model) -> np.ndarray:
-        """Half the Hessian of χ² at a fitted model."""
-        C = self.covariance(model.columns)
-        return self.hessian(model, C, model.theta @ C)[1]
 
     def fit(self, support: Support, variance: np.ndarray) -> Model:
         """Descend by Newton steps from the least-squares fit weighted by ``variance``."""
-        columns = [0, *support]
-        Z, C = self.Z[columns], np.ascontiguousarray(self.real(self.covariance(columns)))
-        gram = self.gram(Z, variance)
-        theta = np.concatenate([[-1], solve(gram[1:, 1:], gram[1:, 0])])
-        model, c = self._model(support, theta, Z, C)
+        C = np.ascontiguousarray(self.real(self.covariance([0, *support])))
+        gram = self.gram(self.Z[[0, *support]], variance)
+        model = self.model(support, np.append(-1, solve(gram[1:, 1:], gram[1:, 0])), C)
         for _ in range(20 if support else 0):
-            gram, hessian = self.hessian(model, C, c)
+            gram, hessian = self.hessian(model, C)
             gradient = self.real(model.jacobian.conj() @ (model.residual / model.variance))
-            # Far from the minimum the full Hessian can point uphill; Gauss-Newton never does.
-            convex = np.linalg.eigvalsh(hessian - 0.02 * gram)[0] > 0
-            step = np.concatenate([[0], solve(hessian if convex else gram, gradient)])
-            if np.vdot(gradient, step[1:]).real < PRECISION * max(model.chi2 / self.rows, 1):
+            step = solve(hessian if _is_convex(gram, hessian) else gram, gradient)
+            if np.vdot(gradient, step).real < PRECISION * max(model.misfit, 1):
                 break
             for length in (1, 0.3, 0.1):
-                trial, trial_c = self._model(support, model.theta - length * step, Z, C)
+                trial = self.model(support, model.theta - length * np.append(0, step), C)
                 # Huge coefficients on noisy terms hide any residual, but explain nothing.
                 if trial.chi2 < model.chi2 and trial.relative < max(model.relative, 1):
                     break
             else:
                 break
-            model, c = trial, trial_c
-        return model if model.excess or not support else self._unbiased(model, Z, C, c)
+            model = trial
+        return model if model.excess or not support else self._unbiased(model, C)
 
-    def _unbiased(self, model: Model, Z: np.ndarray, C: np.ndarray, c: np.ndarray) -> Model:
+    def _unbiased(self, model: Model, C: np.ndarray) -> Model:
         """One more step, for a model that shows none of the discrepancy which was allowed for.
 
         The allowance dilutes the noise in v, and so leaves some of the bias of least squares.
         """
-        gram, hessian = self.hessian(model, C, c)
-        jacobian = self._cleaned(model, Z, c)[1:]
+        gram, hessian = self.hessian(model, C)
+        jacobian = self._cleaned(model, self.Z[model.columns], model.theta @ C)[1:]
         gradient = self.real((jacobian - model.jacobian).conj() @ (model.residual / model.variance))
-        if np.linalg.eigvalsh(hessian - 0.02 * gram)[0] > 0:
-            theta = model.theta - np.concatenate([[0], solve(hessian, gradient)])
-            model = self._model(model.support, theta, Z, C)[0]
+        if _is_convex(gram, hessian):
+            model = self.model(
+                model.support, model.theta - np.append(0, solve(hessian, gradient)), C
+            )
         return replace(model, jacobian=jacobian)
 
     def in_units(self, model: Model, values: np.ndarray) -> list[Any]:
@@ -231,6 +223,11 @@ class Regression:
         places = [self.numbers[j] for j in model.columns]
         np.add.at(theta, places, model.theta / self.scale[model.columns])
         return theta
+
+
+def _is_convex(gram: np.ndarray, hessian: np.ndarray) -> bool:
+    """Far from the minimum the full Hessian can point uphill. Gauss-Newton's never does."""
+    return bool(np.linalg.eigvalsh(hessian - 0.02 * gram)[0] > 0)
 
 
 def solve(gram: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -16,13 +16,11 @@ from .pieces import Piece, noise_level, noise_notes
 from .regression import Model
 from .search import RIVAL_MARGIN, Search
 from .selection import Selection
-from .specification_tests import detection_limits, misspecified, unsettled_power
-from .uncertainty import jackknife_errors, noise_errors
+from .specification_tests import detection_limits
 from .varying import VaryingSearch, blind_spots
 from .verdict import judged, of_the_fit
 
 MOST_ALTERNATIVES = 5
-DISAGREEMENT = 3.0  # Noise alone hardly ever makes the jackknife's error this many times its own.
 
 
 @dataclass(frozen=True)
@@ -67,19 +65,12 @@ class Diagnostics:
 def written(pieces: Sequence[Piece], chosen: Selection, warnings: Sequence[Doubt]) -> Equation:
     """The equation with its errors, rivals, notes and verdict. Some warnings are known already."""
     search, model, name = chosen.search, chosen.model, chosen.search.spec.field
-    warnings = [*warnings, *misspecified(search, model)]
+    found, warnings = bare(search, model, chosen.errors), [*warnings, *of_the_fit(chosen)]
     if isinstance(search, VaryingSearch):
-        found, errors = search.equation(model, bare(search, model))
+        found = search.equation(model, found)
         warnings += blind_spots(found, search.regression)
-    else:
-        errors, disagreement = standard_errors(search, model, bool(warnings))
-        found = bare(search, model, errors)
-        warnings += disagreement
-    warnings += of_the_fit(search, model, errors)
     if not model.fits:
         warnings += where_it_fails(pieces[0], search, model)
-    if not chosen.rivals:
-        warnings += unsettled_power(search, model)
     for rival in chosen.rivals[:1]:
         text = (
             f"Rival models fit about equally well, such as {bare(search, rival).formula()}. The "
@@ -99,26 +90,6 @@ def written(pieces: Sequence[Piece], chosen: Selection, warnings: Sequence[Doubt
         alternatives=[bare(search, other) for _, other in others],
         diagnostics=_diagnostics(pieces[0], search, model, [margin for margin, _ in others]),
     )
-
-
-def standard_errors(search: Search, model: Model, doubted: bool) -> tuple[np.ndarray, list[Doubt]]:
-    """The errors of θ[1:]: the noise's if it explains everything, or else the jackknife's."""
-    if not model.support:
-        return np.zeros(0), []
-    regression = search.regression
-    noise, parts = noise_errors(regression, model), jackknife_errors(regression, model)
-    disagree = parts > DISAGREEMENT * noise
-    if not (doubted or model.excess or disagree.any()):
-        return noise, []
-    # Within what the grid could cause, a disagreement widens the errors but needs no warning.
-    beyond_grid = disagree & (parts > regression.tau.max() * np.maximum(np.abs(model.theta[1:]), 1))
-    names = ", ".join(search.spec.names[j] for j in np.array(model.support)[beyond_grid])
-    text = (
-        f"Parts of the record disagree on {names} by more than noise could cause, so the error "
-        "bars were widened to match."
-    )
-    warned = beyond_grid.any() and model.fits and not doubted
-    return np.maximum(noise, parts), [Doubt("parts_disagree", text)] * bool(warned)
 
 
 def bare(search: Search, model: Model, errors: np.ndarray | None = None) -> Equation:
@@ -146,9 +117,9 @@ def _runners_up(chosen: Selection) -> list[tuple[float, Model]]:
     search, best = chosen.search, chosen.model
     others = {frozenset(bare(search, m).coefficients): (lead, m) for lead, m in chosen.others[::-1]}
     for model in sorted(search.models.values(), key=lambda m: (len(m.support), m.chi2)):
-        if search.spec.n_terms in (None, len(model.support)) and model.relative < 1:
+        if search.spec.allows(model.support) and model.relative < 1:
             longer = search.cost(model.support, 0) - search.cost(best.support, 0)
-            margin = max((model.chi2 - best.chi2) / max(best.chi2 / len(best.residual), 1), 0)
+            margin = max((model.chi2 - best.chi2) / max(best.misfit, 1), 0)
             key = frozenset(bare(search, model).coefficients)
             others.setdefault(key, (max(margin + longer, 2 * RIVAL_MARGIN), model))
     others.pop(frozenset(bare(search, best).coefficients), None)

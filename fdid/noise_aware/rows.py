@@ -9,17 +9,15 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 
 from ..fast.blocks import along, contract
+from ..preprocess.noise import SIGNIFICANT
 from ..terms import Product, Term, monomial
 from .projection import Projection
 from .spectrum import Spectrum
 from .splines import is_graded
 
-MOST_ROWS = (
-    1200  # Beyond these, the strongest, further rows add little. Many runs share ten times it.
-)
+MOST_ROWS = 1200  # Beyond the strongest, further rows add little. Many runs share ten times these.
 FEWEST_ROWS = 60  # Fewer could not check a model of several terms.
 FINEST = 0.4  # In cycles a working point: the splines cannot follow finer waves.
-STANDS_OUT = 4.0  # In standard errors of the mean power around a row.
 GRID_ERRORS = 0.002, 0.03  # No grid is trusted beyond the first, or excused beyond the second.
 GRADED_ERROR = 0.1  # But on a few very uneven steps, differences are only of the first order.
 
@@ -115,7 +113,7 @@ class Rows:
         leading = reduce(lambda first, c: np.where(first == 0, c, first), np.ix_(*cycles))
         distinct = np.flatnonzero((leading >= 0) | self.is_complex)
         strength = around.ravel()[distinct]
-        wanted = np.sum(strength > 1 + STANDS_OUT / math.sqrt(count))
+        wanted = np.sum(strength > 1 + SIGNIFICANT / math.sqrt(count))
         wanted = np.clip(wanted, FEWEST_ROWS, most)
         if with_mean:  # No other row feels a constant.
             strength[leading.ravel()[distinct] == 0] = np.inf

@@ -76,22 +76,18 @@ def score_test(
     # A column of which next to nothing is left repeats the model's own terms.
     gram = real(weights @ apart.T) + np.diag(1e-12 * np.abs(columns) ** 2 @ (1 / variance))
     fall = np.vdot(score, solve(gram, score)).real + 1e-100
-    left, gain = max(model.excess - fall, 0), fall
-    if longer:  # What the slope promises, the fit must deliver: in χ², and in the share explained.
+    left = max(model.excess - fall, 0)
+    if longer:  # What the slope promises, the fit must deliver.
         delivered = np.clip((model.chi2 - longer.chi2) / fall, 0, 1)
         score, fall, left = score * np.sqrt(delivered), fall * delivered, longer.excess
-        gain = longer.chi2 * ((model.relative / (longer.relative + 1e-100)) ** 2 - 1)
-    inverse_f = left / DISCREPANCY_FREEDOM / max(min(fall / _crowding(best, apart), gain), 1e-100)
+    inverse_f = left / DISCREPANCY_FREEDOM * _crowding(best, apart) / (fall + 1e-100)
     truncation = real(weights @ _truncation_errors(regression, model).T)
     grid = discrepancy_of(model, 0) * gram + truncation @ truncation.conj().T
-
-    # The slope can vanish far from the truth too. A clear gain, by a model that fits, still counts.
-    plain = min(gain, model.excess) / MOST_DESIGN_EFFECT if longer and not left else 0.0
 
     def given(noise: np.ndarray) -> Score:
         k = float(np.vdot(score, solve(noise + grid, score)).real)
         share = 1 - 1 / (1 + k * inverse_f)  # Variances add, and so 1/K = 1/k + 1/F.
-        return Score(max(k * (1 - share), plain), share)
+        return Score(k * (1 - share), share)
 
     independent = real((weights * (model.variance - model.discrepancy)) @ weights.conj().T) / 2
     most, least = given(independent), given(MOST_DESIGN_EFFECT * independent)

@@ -5,33 +5,61 @@ That is repeated without each of the chosen terms in turn. Two models are compar
 against the other's terms (an encompassing test), and one that loses narrowly is a rival.
 """
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
+from ..doubts import Doubt
+from ..preprocess.noise import NEGLIGIBLE
 from .library import products
 from .regression import Model, most_chi2
 from .score_test import discrepancy_of, falls
 from .search import RIVAL_MARGIN, Search
-from .specification import Support
+from .specification_tests import misspecified
 
+WEAK = 0.3  # A standard error of this share of its coefficient leaves a term in doubt.
 MOST_TERMS = 12  # Enough for a reaction of cubic terms, with diffusion in three dimensions.
-ALIKE = 0.99  # The cosine between u*u_xx and u_xx once the mean of u is seven times its spread.
 
 
 @dataclass(frozen=True)
 class Selection:
-    """The chosen model, and the others that were compared with it, each with its margin of loss."""
+    """The chosen model, and the others that were compared with it, each with its margin of loss.
+
+    It is ``doubted`` if it fits only by an assumption about the noise that cannot be checked.
+    """
 
     search: Search
     model: Model
     others: Sequence[tuple[float, Model]]
+    doubted: bool = False
 
     @property
     def rivals(self) -> list[Model]:
         """The others that the data cannot tell from it."""
         return [model for margin, model in self.others if margin < RIVAL_MARGIN]
+
+    @cached_property
+    def findings(self) -> list[Doubt]:
+        """What the specification tests say against it."""
+        return misspecified(self.search, self.model)
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        """The standard errors of θ[1:]."""
+        return self.search.errors(self.model, self.doubted or bool(self.findings))
+
+    @property
+    def weak_terms(self) -> list[int]:
+        """The constant terms whose errors are large beside them, the weakest first."""
+        forms, support = self.search.spec.forms, self.model.support
+        varying = {i for j in support if j in forms for i in (j, forms[j].number)}
+        shares = self.errors / (np.abs(self.model.theta[1:]) + 1e-300)
+        ranked = sorted(zip(shares, support, strict=True), reverse=True)
+        return [j for share, j in ranked if share > WEAK and j not in varying]
 
 
 def select(search: Search) -> Selection:
@@ -39,35 +67,29 @@ def select(search: Search) -> Selection:
     best, beaten = stepwise(search, _pilot(search)), set()
     while True:
         is_possible = search.is_possible(best)
-        others = [m for m in dict.fromkeys(_challengers(search, best)) if m is not best]
-        others = [m for m in others if not (is_possible and search.is_vague(m, best))]
-        margins = [(search.lead(best, m), m) for m in others if search.is_possible(m)]
-        margins.sort(key=lambda pair: (pair[0], pair[1].support))
-        winners = (m for margin, m in margins if margin < 0 or not is_possible)
+        others = {m for m in _challengers(search, best) if search.spec.allows(m.support)} - {best}
+        others = {m for m in others if not (is_possible and search.is_vague(m, best))}
+        margins = [(search.lead(best, m), m) for m in sorted(others) if search.is_possible(m)]
+        winners = (m for margin, m in sorted(margins) if margin < 0 or not is_possible)
         beaten.add(best)
         winner = next((m for m in (stepwise(search, w) for w in winners) if m not in beaten), None)
         if winner is None:
-            losers = [(max(margin, 0.0), m) for margin, m in margins if _differs(search, best, m)]
-            return _plainest(Selection(search, best, losers))
+            return _settled(search, best, [(max(lead, 0.0), m) for lead, m in sorted(margins)])
         best = winner
 
 
-def _plainest(chosen: Selection) -> Selection:
-    """Settle a tie by plain preferences, as the test cannot."""
-    search, best = chosen.search, chosen.model
+def _settled(search: Search, first: Model, margins: list[tuple[float, Model]]) -> Selection:
+    """Settle a tie with linear models of the same length, which the test cannot.
 
-    def is_preferred(rival: Model) -> bool:
-        if not search.couples(best):  # A partial differential equation is what was asked for.
-            return len(rival.support) <= len(best.support)
-        if _is_within(rival, best):  # A term that barely stands against discrepancy is no law.
-            return not best.fits
-        is_simpler = search.cost(rival.support, 0) <= search.cost(best.support, 0)
-        return is_simpler and rival.relative < best.relative
+    A partial differential equation is what was asked for, then the least misfit beyond the noise,
+    and then the simplest.
+    """
+    tied = [m for m in Selection(search, first, margins).rivals if search.is_linear(m)]
+    tied = [first, *(m for m in tied if len(m.support) == len(first.support))]
+    best = min(tied, key=lambda m: (not search.couples(m), m.excess, search.cost(m.support, 0)))
 
-    for rival in (m for m in chosen.rivals if search.couples(m) and is_preferred(m)):
-        others = [(0.0, best), *chosen.others]
-        return Selection(search, rival, [p for p in others if _differs(search, rival, p[1])])
-    return chosen
+    others = [(lead, m) for lead, m in [(0.0, first), *margins] if _differs(search, best, m)]
+    return Selection(search, best, others)
 
 
 def _differs(search: Search, model: Model, other: Model) -> bool:
@@ -75,19 +97,18 @@ def _differs(search: Search, model: Model, other: Model) -> bool:
 
     Far from zero, u*u_xx is a multiple of u_xx, and so only a spelling of it.
     """
-    if search.is_linear(model) and not search.is_linear(other):
-        Z = search.regression.Z
-        cosines = np.abs(Z[list(other.support)].conj() @ Z[list(model.support)].T)
-        if (cosines.max(axis=1, initial=0) > ALIKE).all():
-            return False
+    Z, spec = search.regression.Z, search.spec
+    cosines = np.abs(Z[list(other.support)].conj() @ Z[list(model.support)].T).max(1, initial=0)
+    if search.is_linear(model) and not search.is_linear(other) and min(cosines) > 1 - NEGLIGIBLE:
+        return False
     ours, theirs = (
-        {(p, search.spec.forms.get(j)) for j in m.support for p in products(search.spec.library[j])}
+        {(p, spec.forms.get(j)) for j in m.support for p in products(spec.library[j])}
         for m in (model, other)
     )
     return not ours <= theirs
 
 
-def _pilot(search: Search, banned: Collection[int] = ()) -> Model:
+def _pilot(search: Search) -> Model:
     """A good start: the best subsets, found again with the leader's weights until it stays."""
     spec, tried = search.spec, set()
 
@@ -97,17 +118,15 @@ def _pilot(search: Search, banned: Collection[int] = ()) -> Model:
         return not (model.support and search.is_possible(model)), share * 2 ** len(model.support)
 
     largest = spec.n_terms or len(spec.keep) + MOST_TERMS // 2
-    supports = [spec.keep, *(s for s, _ in search.proposals(None, spec.keep, banned, largest))]
-    if banned:  # So few terms are left that each can be tried with weights of its own.
-        supports += [(*spec.keep, j) for j in search.candidates if j not in banned]
+    supports = [spec.keep, *search.proposals(None, spec.keep, (), largest)]
     models = [search.fit(support, search.first_variance) for support in supports]
-    while sized := [m for m in models if spec.n_terms in (None, len(m.support))]:
-        if (leader := min(sized, key=unexplained)) in tried:
+    while allowed := [m for m in models if search.spec.allows(m.support)]:
+        if (leader := min(allowed, key=unexplained)) in tried:
             return leader
         tried.add(leader)
         largest = spec.n_terms or min(len(leader.support) + 3, MOST_TERMS)
-        proposed = search.proposals(leader, spec.keep, banned, largest)
-        models += [search.fit(support, leader.variance) for support, _ in proposed]
+        supports = [*search.proposals(leader, spec.keep, (), largest)]
+        models += [search.fit(support, leader.variance) for support in supports]
     raise ValueError(
         f"The library has fewer than {spec.n_terms} independent terms on this data; ask for "
         "fewer terms, or use richer data."
@@ -126,97 +145,81 @@ def stepwise(
     while search.spec.n_terms is None:
         visited.add(model)
         steps = (m for m in _steps(search, model, banned, largest) if search.is_possible(m))
-        step = next((m for m in steps if m not in visited or _is_within(m, model)), None)
-        if step is None:
+        if (step := next((m for m in steps if m not in visited or m < model), None)) is None:
             break
         model = step
-    longer = sorted((m for m in visited if _is_within(model, m)), key=lambda m: m.support)
-    clear = [m for m in longer if search.lead(m, model) > RIVAL_MARGIN]
-    return max(clear, key=lambda m: search.lead(m, model), default=model)
-
-
-def _is_within(model: Model, other: Model) -> bool:
-    return set(model.support) < set(other.support)
+    leads = [(search.lead(m, model), m) for m in visited if set(model.support) < set(m.support)]
+    return max([(RIVAL_MARGIN, model), *leads])[1]
 
 
 def _steps(search: Search, model: Model, banned: Collection[int], largest: int) -> Iterator[Model]:
     """The steps that pass the test, in order: dropping a term, adding some, adding a late one."""
-    shorter = [search.fit(support, model.variance) for support in _smaller(search, model)]
-    for other in sorted(shorter, key=lambda m: search.evidence(m, model.support)):
+    for other in sorted(_shorter(search, model), key=lambda m: search.evidence(m, model.support)):
         if search.evidence(other, model.support) <= 0:
             yield other
     # The least variance that a score can have. It shows which proposals are not worth a fit.
     least = model.noise_chi2 / len(model.residual) / 2 + discrepancy_of(model, 0)
-    for support, chi2 in search.proposals(model, model.support, banned, largest):
-        extra = set(support) - set(model.support)
-        if model.chi2 - chi2 > least * search.cost(extra, 0) and search.evidence(model, extra) > 0:
-            yield search.fit(support, model.variance)
-    for j in (j for j in search.late if j not in (*model.support, *banned) and model.support):
-        promise = falls(search.regression, model, search.columns(model, [j]))[0]
-        supports = [(*model.support, j)] * bool(promise > least * search.critical())
-        if not model.fits:
-            most = min(len(model.support) + 3, largest)
-            supports += [s for s, _ in search.proposals(model, (*model.support, j), banned, most)]
-        for longer in (search.fit(support, model.variance) for support in supports):
-            if longer.fits and search.evidence(model, longer.support) > 0:
-                yield longer
+    for late in [(), *((j,) for j in search.late if j not in (*model.support, *banned))]:
+        proposals = search.proposals(model, (*model.support, *late), banned, largest)
+        for support, chi2 in proposals.items():
+            extra = set(support) - set(model.support)
+            if model.chi2 - chi2 > least * search.cost(extra, 0):
+                longer = search.fit(support, model.variance)
+                # Against discrepancy, more noise can lower χ² too, so less must be left as well.
+                is_better = longer.fits if late else model.fits or longer.relative < model.relative
+                if is_better and search.evidence(model, extra) > 0:
+                    yield longer
 
 
-def _smaller(search: Search, model: Model) -> list[Support]:
-    """The supports that lack one of a model's terms."""
+def _shorter(search: Search, model: Model) -> list[Model]:
+    """The models that lack one of a model's terms."""
     free = [j for j in model.support if j not in search.spec.keep]
-    return [tuple(i for i in model.support if i != j) for j in free]
+    return [search.fit(set(model.support) - {j}, model.variance) for j in free]
 
 
 def _challengers(search: Search, best: Model) -> Iterator[Model]:
-    """The best models that do without each of a model's terms, and the best linear one."""
-    spec, nonlinear = search.spec, search.nonlinear
-    if spec.n_terms is None:
-        shorter = _smaller(search, best) + [spec.keep] * (not search.is_possible(best))
-        yield from (search.fit(support, best.variance) for support in shorter)
-    is_imperfect = spec.imperfect or not (best.support and best.fits)
-    bans = [set(best.support) - set(smaller) for smaller in _smaller(search, best)]
-    if nonlinear and len(search.candidates) - len(nonlinear) >= (spec.n_terms or 1):
-        if is_imperfect:
-            yield stepwise(search, _pilot(search, nonlinear), nonlinear)
-        bans += [ban | nonlinear for ban in bans] if search.is_linear(best) else [nonlinear]
-    yield from _linear_swaps(search, best)
-    largest = spec.n_terms or len(best.support) + 1
-    for banned in bans:
-        model = best
-        for _ in range(2):  # A rival needs weights of its own, above all if it is noisier.
-            support = _most_promising(search, model, banned, largest)
-            if support is None or support == model.support:
-                break
-            model = search.fit(support, model.variance)
-            # A step cannot save one whose χ² is mostly beyond the noise, beside one that fits.
-            is_hopeless = not is_imperfect and not model.fits and model.excess > model.chi2 / 2
-            yield model if is_hopeless else stepwise(search, model, banned, largest)
+    """The best models that do without each of a model's terms, or without any nonlinear one.
 
-
-def _linear_swaps(search: Search, best: Model) -> Iterator[Model]:
-    """The model with a linear term in place of each nonlinear one.
-
-    Proposals miss these when the linear term is much the noisier, as a derivative is.
+    With them come the best of those fitted so far: for each length, a linear one and another.
     """
-    linear = [j for j in search.candidates if j not in search.nonlinear and j not in best.support]
-    for j in (j for j in best.support if j in search.nonlinear and linear):
+    free = set(best.support) - set(search.spec.keep)
+    yield from _shorter(search, best)
+    yield search.fit(search.spec.keep, best.variance)
+    for banned in [{j} for j in sorted(free)] + [search.nonlinear] * bool(free & search.nonlinear):
+        yield from _best_without(search, best, banned)
+    _fit_linear_substitutes(search, best)
+    kinds = defaultdict(list)
+    for model in sorted(search.models.values(), key=lambda m: m.chi2):
+        is_good = model is not best and (model.fits or model.chi2 < best.chi2)
+        if is_good and len(model.support) <= max(len(best.support), 1):
+            kinds[len(model.support), search.is_linear(model)].append(model)
+    for models in kinds.values():
+        yield from islice(filter(search.is_possible, models), 1)
+
+
+def _fit_linear_substitutes(search: Search, best: Model) -> None:
+    """Proposals miss a linear term that is much noisier than its substitute, as derivatives are."""
+    linear = [j for j in search.candidates if j not in search.nonlinear]
+    if not (best.fits and search.couples(best)):
+        for j in linear:
+            search.fit([*search.spec.keep, j], search.first_variance)
+    for j in sorted(search.nonlinear.intersection(best.support)):
         shorter = search.fit(set(best.support) - {j}, best.variance)
-        columns = [search.columns(shorter, [i])[0] for i in linear]
-        promise = falls(search.regression, shorter, np.array(columns))
+        promise = falls(search.regression, shorter, search.directions(shorter)[linear])
         for i in np.argsort(promise)[-3:]:
-            swapped = search.fit([*shorter.support, linear[i]], best.variance)
-            if swapped.fits:
-                yield swapped
+            search.fit([*shorter.support, linear[i]], best.variance)
 
 
-def _most_promising(
-    search: Search, near: Model, banned: Collection[int], largest: int
-) -> Support | None:
-    """The proposal whose χ², in units of K, is least once its terms are paid for."""
-    found = search.proposals(near, search.spec.keep, banned, largest)
-    chi2 = {s: value for s, value in found if search.spec.n_terms in (None, len(s))}
-    discrepancy = discrepancy_of(near, min(chi2.values(), default=0) - most_chi2(near.noise_chi2))
-    variance = discrepancy + near.noise_chi2 / len(near.residual)
-    share = discrepancy / variance
-    return min(chi2, key=lambda s: chi2[s] / variance + search.cost(s, share), default=None)
+def _best_without(search: Search, best: Model, banned: Collection[int]) -> Iterator[Model]:
+    """Step on from the proposal whose χ², in units of K, is least once its terms are paid for."""
+    largest = search.spec.n_terms or len(best.support) + 1
+    found = search.proposals(best, search.spec.keep, banned, largest)
+    if chi2 := {s: value for s, value in found.items() if search.spec.allows(s)}:
+        discrepancy = discrepancy_of(best, min(chi2.values()) - most_chi2(best.noise_chi2))
+        variance = discrepancy + best.noise_chi2 / len(best.residual)
+        share = discrepancy / variance
+        support = min(chi2, key=lambda s: chi2[s] / variance + search.cost(s, share))
+        model = search.fit(support, best.variance)
+        # A step cannot save one whose χ² is mostly beyond the noise, beside one that fits.
+        is_hopeless = best.fits and not model.fits and model.excess > model.chi2 / 2
+        yield model if is_hopeless else stepwise(search, model, banned, largest)

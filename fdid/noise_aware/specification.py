@@ -3,15 +3,22 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
+import numpy as np
 import xarray as xr
 
 from ..fields import axes_of, require_count
 from ..libraries import parse_library
-from ..parsing import parse
-from ..terms import Term, collect, is_coordinate
-from .library import degree, diagnostic_terms, laplacians, order, ordinary_terms, unusual_terms
+from ..terms import Term, is_coordinate
+from .library import (
+    degree,
+    diagnostic_terms,
+    laplacians,
+    order,
+    ordinary_terms,
+    parser,
+    unusual_terms,
+)
 from .splines import FEW, is_graded
 
 SAMPLES_AN_ORDER = 3  # Among few samples, a derivative above the second needs this many an order.
@@ -45,13 +52,11 @@ class Specification:
         needed. The rest are offered only to the finished equation, to see if any is missing.
     ties
         The default Laplacians, each with the numbers of its parts.
-    redundant
-        Candidates that are left out because an identity makes them repeat others.
+    banned
+        Terms that are left out: an identity makes them repeat others, or they proved unsteady.
     axis, forms
         The axis along which coefficients may vary, if any, and the forms in which they may, each
         under a number beyond the library's. A form that is not offered is only tried at the end.
-    imperfect, proven
-        Whether what passes for noise may be discrepancy, and the terms that have stood against it.
     """
 
     field: str
@@ -62,11 +67,13 @@ class Specification:
     keep: Support
     n_terms: int | None
     ties: Mapping[int, Support]
-    redundant: Support = ()
+    banned: Support = ()
     axis: str = ""
     forms: Mapping[int, Form] = dataclasses.field(default_factory=dict)
-    imperfect: bool = False
-    proven: Support = ()
+
+    def allows(self, support: Support) -> bool:
+        """Whether these terms are as many as were asked for."""
+        return self.n_terms in (None, len(support))
 
     def advice(self, axis: str) -> str:
         """What to do about coefficients that seem to change along an axis."""
@@ -89,14 +96,14 @@ class Specification:
         return simple + UNUSUAL * (not expected)
 
 
-def supported_order(coordinates: Sequence[xr.DataArray]) -> int | None:
-    """The highest derivative that an axis of few samples supports, in all runs; None for many."""
+def supported_order(coordinates: Sequence[xr.DataArray]) -> float:
+    """The highest derivative that an axis supports in all runs. Many samples support any."""
     limits = [
         2 if is_graded(c.values) else max(len(c) // SAMPLES_AN_ORDER, 2 if len(c) > 3 else 1)
         for c in coordinates
         if len(c) <= FEW
     ]
-    return min(limits, default=None)
+    return min(limits, default=np.inf)
 
 
 def ask(
@@ -119,90 +126,57 @@ def ask(
     if not given[0].field_symbols():
         raise ValueError(f"The left-hand side '{lhs}' has no field in it; write it like {field}_t.")
     kept = parse_library(data, lhs, keep)[1:] if len(keep) else []
-    library = _Library(data, field, {a: supported_order([run[a] for run in runs]) for a in axes})
-    library.add([lhs, *(() if terms is None else terms)])
-    if terms is None and (dropped := library.offer(ordinary_terms(data, field))):
+    parse_one = parser(data)
+    limits = {a: supported_order([run[a] for run in runs]) for a in axes}
+    lacking = {(v, a) for v in data for a in axes if v != field and _lacks(data[v], a)}
+    library: dict[Term, tuple[str, Term]] = {}  # Each distinct term, with its spelling.
+
+    def offer(names: Sequence[str]) -> None:
+        """Add the default terms that the data supports."""
+        for name in names:
+            term = parse_one(name)
+            used = {(s.name, a) for s in term.expanded().symbols() for a in s.axes}
+            is_repeat = term.symbols() == given[0].symbols()  # A function of the left-hand side.
+            if all(order(term, a) <= limits[a] for a in axes) and not (is_repeat or used & lacking):
+                library.setdefault(term.expanded(), (name, term))
+
+    for name, term in zip([lhs, *(() if terms is None else terms)], given, strict=False):
+        library[term.expanded()] = name, term
+    if terms is None:
+        offer(usual := ordinary_terms(data, field))
         notes += [
             f"{min(run.sizes[a] for run in runs)} samples along {a} cannot support derivatives "
-            f"above order {library.limits[a]}, so those were left out of the library."
-            for a in dropped
+            f"above order {limits[a]}, so those were left out of the library."
+            for a in axes
+            if any(order(parse_one(name), a) > limits[a] for name in usual)
         ]
-    library.add(keep)
-    numbers = sorted(list(library.terms).index(term.expanded()) for term in kept)
-    ordinary = len(library.terms) - 1
+    library |= {term.expanded(): (name, term) for name, term in zip(keep, kept, strict=True)}
+    numbers = sorted(list(library).index(term.expanded()) for term in kept)
+    ordinary = len(library) - 1
     if terms is None and n_terms is None:  # One of these would count as several terms.
-        library.offer(laplacians(data))
-    last_tie = len(library.terms) - 1
+        offer(laplacians(data))
+    last_tie = len(library) - 1
     if terms is None:
-        library.offer(unusual_terms(data, field, lhs))
-    candidates = len(library.terms) - 1
+        offer(unusual_terms(data, field, lhs))
+    candidates = len(library) - 1
     if n_terms is not None:
         require_count("n_terms", n_terms, max(len(kept), 1), ordinary)
 
     # A local axis is tested with wider bumps for each further order, which no diagnostic is worth.
-    for a in (a for a in axes if library.limits[a] is not None):
-        library.limits[a] = max(order(term, a) for term in library.terms)
+    limits |= {a: max(order(term, a) for term in library) for a in axes if limits[a] < np.inf}
     # Nor may one bring in a field that the terms leave out, with whatever holes it has.
-    data = data[list({field, *(s.name for term in library.terms for s in term.field_symbols())})]
-    library.offer(ordinary_terms(data, field) + unusual_terms(data, field, lhs))
-    library.offer(diagnostic_terms(data, field))
-    for name, tie in list(library.terms.values())[1 : ordinary + 1]:
+    data = data[list({field, *(s.name for term in library for s in term.field_symbols())})]
+    offer(ordinary_terms(data, field) + unusual_terms(data, field, lhs))
+    offer(diagnostic_terms(data, field))
+    for name, tie in list(library.values())[1 : ordinary + 1]:
         for part in (Term((piece,)) for piece in tie.pieces if len(tie.pieces) > 1):
-            library.terms.setdefault(part.expanded(), (f"a part of {name}", part))
-    names, parsed = zip(*library.terms.values(), strict=True)
+            library.setdefault(part.expanded(), (f"a part of {name}", part))
+    names, parsed = zip(*library.values(), strict=True)
     ties = {
-        j: tuple(list(library.terms).index(Term((piece,))) for piece in parsed[j].pieces)
+        j: tuple(list(library).index(Term((piece,))) for piece in parsed[j].pieces)
         for j in range(ordinary + 1, last_tie + 1)
     }
     return Specification(field, names, parsed, ordinary, candidates, tuple(numbers), n_terms, ties)
-
-
-class _Library:
-    """Distinct terms in order, each with its spelling."""
-
-    def __init__(self, data: xr.Dataset, field: str, limits: Mapping[str, int | None]) -> None:
-        self.terms: dict[Term, tuple[str, Term]] = {}
-        self.limits = dict(limits)
-        fields = tuple(map(str, data))
-        complex_fields = tuple(name for name in fields if data[name].dtype.kind == "c")
-        self.names = fields, tuple(limits), complex_fields
-        self.lacking = {(v, a) for v in fields for a in limits if v != field and _lacks(data[v], a)}
-
-    def add(self, names: Sequence[str]) -> None:
-        """Add the user's terms. One that is there already takes the user's spelling."""
-        for name in names:
-            term = _parse(name, *self.names)
-            self.terms[term.expanded()] = name, self._without_zeros(term)
-
-    def offer(self, names: Sequence[str]) -> list[str]:
-        """Add the default terms that the data supports. Returns the axes that refused some."""
-        short = set()
-        for name in names:
-            term = _parse(name, *self.names)
-            if term.symbols() == next(iter(self.terms)).symbols():
-                continue  # A function of the left-hand side would only repeat it.
-            refusing = {a for a, n in self.limits.items() if n is not None and order(term, a) > n}
-            short |= refusing
-            if not refusing and self._without_zeros(term) is term:
-                self.terms.setdefault(term.expanded(), (name, term))
-        return sorted(short)
-
-    def _without_zeros(self, term: Term) -> Term:
-        """Drop derivatives along an axis that a field lacks, which would be only round-off."""
-        if not self.lacking:
-            return term
-        pieces = term.expanded().pieces
-        left = [
-            piece
-            for piece in pieces
-            if not any(
-                (s.name, a) in self.lacking for s in Term((piece,)).symbols() for a in s.axes
-            )
-        ]
-        return term if len(left) == len(pieces) else collect(left)
-
-
-_parse = lru_cache(maxsize=1024)(parse)
 
 
 def _lacks(values: xr.DataArray, axis: str) -> bool:

@@ -18,6 +18,7 @@ from .search import Search
 # A coefficient is offered polynomials of degree 1, 2 and 3. Each may keep this share of the noise
 # that its term has in common with the residual: the taper's two ends add up for an even one.
 SLACK = (NOISE_MARGIN, 0.75, NOISE_MARGIN)
+SERIES = 10.0  # Each term of a series is about a third of the last, and so has a tenth of its K.
 
 Finding = tuple[float, Doubt]
 """By how much a column passed the test, and what to say of it."""
@@ -25,25 +26,23 @@ Finding = tuple[float, Doubt]
 
 def misspecified(search: Search, model: Model) -> list[Doubt]:
     """What the tests find. One fault shows in many, so only the clearest is told."""
-    findings = [*_missing_terms(search, model), *drifts(search, model)] if model.support else []
+    findings = [*_missing_terms(search, model), *_drifts(search, model)] if model.support else []
     passed = [doubt for margin, doubt in sorted(findings, reverse=True) if margin > 0]
     return sorted(passed, key=lambda doubt: doubt.code != "other_brackets")[:1]
 
 
-def unsettled_power(search: Search, model: Model) -> Iterator[Doubt]:
-    """A polynomial whose highest power could as well be the next may stand for any function."""
+def unsettled_series(search: Search, model: Model) -> Iterator[Doubt]:
+    """A polynomial may be the start of another function's series, whose next term is hidden."""
     spec, u = search.spec, symbol(search.spec.field)
-    numbers = {term: j for j, term in enumerate(spec.library) if j not in spec.forms}
-    powers = [p for p in range(1, 5) if numbers.get(u**p) in model.support]
-    if len(powers) > 1 and u ** (powers[-1] + 1) in numbers and model.fits and not spec.n_terms:
-        last, higher = numbers[u ** powers[-1]], numbers[u ** (powers[-1] + 1)]
-        other = search.fit({*model.support, higher} - {last}, model.variance)
-        if search.evidence(other, [last]) < 0:
+    powers = [j for j in model.support if spec.library[j] in (u, u**2, u**3, u**4)]
+    powers = sorted(set(powers) - {*spec.forms, *spec.keep}, key=lambda j: degree(spec.library[j]))
+    if len(powers) > 1:
+        shorter = search.fit(set(model.support) - {powers[-1]}, model.variance)
+        if search.evidence(shorter, powers[-1:]) < SERIES * search.critical():
             yield Doubt(
-                "rivals",
-                f"Rival models fit about equally well: the data cannot tell {spec.names[last]} "
-                f"from {spec.names[higher]}, so the polynomial may be posing as another function. "
-                "fdid.compare tests the ones that you think possible.",
+                "missing_function",
+                f"{spec.names[powers[-1]]} is so faint that a higher power would be hidden, so the "
+                "polynomial may be posing as another function; fdid.compare can test one.",
             )
 
 
@@ -52,7 +51,7 @@ def _absent(search: Search, model: Model) -> list[int]:
     return [
         j
         for j in range(1, len(spec.names))
-        if j not in (*model.support, *spec.redundant, *spec.forms, *spec.ties)
+        if j not in (*model.support, *spec.banned, *spec.forms, *spec.ties)
     ]
 
 
@@ -99,7 +98,7 @@ def _missing(search: Search, model: Model, j: int) -> Doubt:
     )
 
 
-def drifts(search: Search, model: Model) -> Iterator[Finding]:
+def _drifts(search: Search, model: Model) -> Iterator[Finding]:
     """Each coefficient, offered the freedom to vary along each axis and from run to run."""
     regression, spec = search.regression, search.spec
     offers: list[tuple[np.ndarray, float, Doubt]] = []

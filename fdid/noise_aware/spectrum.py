@@ -1,6 +1,7 @@
 """A field's spectrum, its white floor, and the band in which its signal rises above the noise."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
@@ -11,13 +12,12 @@ import scipy.sparse
 from scipy.ndimage import maximum_filter
 
 from ..fast.blocks import Matrix, project
+from ..preprocess.noise import SIGNIFICANT
 from .splines import FEW, taper
 
-SMALL = 2**20  # Larger fields are measured on block means.
-MEANS_TRIED = (2**18, 2**19, 2**20)  # The sizes tried in turn, until one holds the signal.
-NEGLIGIBLE = 1e-7  # This share of a clean signal's energy may be left outside its band.
-CROWDED = 1e-4  # This share of the signal in the last bins means that more lies beyond.
-CHANCE = 6.0  # In standard deviations: noise alone never puts so much power in the band.
+SMALL = 2**20  # An array of this size takes well under a second. Larger fields are shrunk.
+NEGLIGIBLE = 1e-7  # Below this share of the mean power, not even clean data holds signal.
+FAINT = 1e-3  # An error of this share of the signal is no worse than that of any grid.
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Spectrum:
         box = (self.power / self.level)[tuple(map(slice, self.band))]
         # The taper makes about 1.3 neighbours along each axis move as one.
         spread = math.sqrt(2 * (box.size + 1) * 1.3**box.ndim)
-        return bool(box.sum() - box.size > CHANCE * (spread + 3))
+        return bool(box.sum() - box.size > SIGNIFICANT * (spread + 3))
 
     def marginal(self, axis: int) -> np.ndarray:
         """The mean power at each frequency along one axis, within the band on the others."""
@@ -77,11 +77,11 @@ def measure(array: Any) -> Spectrum:
     if array.size <= SMALL:
         return _spectrum(np.asarray(array, np.result_type(array, float)), (1,) * len(shape))
     wanted = np.ones(len(shape))
-    for size in MEANS_TRIED:
+    for size in SMALL // 4, SMALL // 2, SMALL:  # Until the means hold the signal.
         blocks = _blocks(shape, wanted, size)
         means = project(array, list(map(_block_means, shape, blocks)))
         spectrum = _spectrum(means, blocks)
-        if not (cut := cut_short(spectrum, CROWDED)).any():
+        if not (cut := cut_short(spectrum, means.shape, shape)).any():
             break
         wanted = np.where(cut, 3, 1) * np.array(spectrum.band)
     return spectrum
@@ -106,24 +106,18 @@ def with_edges(spectrum: Spectrum, white_along: list[tuple[int, ...]]) -> Spectr
     return replace(spectrum, level=level, band=_band(power, level)) if white_along else spectrum
 
 
-def cut_short(spectrum: Spectrum, share: float) -> np.ndarray:
-    """For each axis, whether this share of the signal crowds the last sixth of the bins."""
+def cut_short(spectrum: Spectrum, points: Iterable[int], shape: Iterable[int]) -> np.ndarray:
+    """For each axis, whether these points, in place of a field's samples, would lose its signal.
+
+    The signal must end before the last sixth of their bins, or more of it may lie beyond.
+    """
     cut = []
-    for axis, bins in enumerate(spectrum.power.shape):
+    for axis, (k, n) in enumerate(zip(points, shape, strict=True)):
         signal = spectrum.signal(axis)
-        tail = signal[5 * bins // 6 :]
-        harmless = max(share * abs(signal.sum()), spectrum.floor * len(tail) / 3)
-        cut.append(spectrum.blocks[axis] > 1 and tail.sum() > harmless)
+        tail = signal[5 * min(k, spectrum.power.shape[axis]) // 6 :]
+        harmless = max(FAINT * abs(signal.sum()), spectrum.floor * len(tail) / 3)
+        cut.append(min(k, spectrum.power.shape[axis]) < n and tail.sum() > harmless)
     return np.array(cut)
-
-
-def narrowed(spectrum: Spectrum, share: float) -> Spectrum:
-    """The same spectrum, with up to this share of the signal cut from the band along each axis."""
-    band = []
-    for axis, k in enumerate(spectrum.band):
-        beyond = np.cumsum(np.maximum(spectrum.signal(axis), 0)[::-1])
-        band.append(max(k - int(np.sum(beyond < share * beyond[-1])), min(k, 3)))
-    return replace(spectrum, band=tuple(band))
 
 
 def _blocks(shape: np.ndarray, wanted: np.ndarray, size: int) -> tuple[int, ...]:
@@ -152,7 +146,7 @@ def _spectrum(values: np.ndarray, blocks: tuple[int, ...]) -> Spectrum:
     power = np.abs(scipy.fft.dctn(centred, norm="ortho", overwrite_x=True)) ** 2
     power *= math.prod(blocks)
     floor = _robust_mean(power[tuple(slice(n // 2, None) for n in power.shape)])
-    level = np.full([1] * power.ndim, max(floor, 1e-32 * power.max(), 1e-300))
+    level = np.full([1] * power.ndim, max(floor, NEGLIGIBLE * power.mean(), 1e-300))
     return Spectrum(power, floor, level, _band(power, level), values, blocks)
 
 
@@ -175,7 +169,6 @@ def _band(power: np.ndarray, level: np.ndarray) -> tuple[int, ...]:
             mean, count = _marginal(ratio, band, axis), math.prod(band) / band[axis]
             # A slab must exceed the noise by 5%, and by more than its own scatter.
             gain = np.cumsum(mean - (1.05 + 2 / math.sqrt(count)))
-            enough = gain >= gain.max() - NEGLIGIBLE * abs(gain.max())
-            sides.append(min(max(int(np.argmax(enough)) + 1, 3), len(mean)))
+            sides.append(min(max(int(np.argmax(gain)) + 1, 3), len(mean)))
         band = tuple(sides)
     return band

@@ -3,44 +3,41 @@
 This only proposes sets of terms. It is plain least squares, and so quick and rough.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
+from .regression import ROUND_OFF
 from .specification import Support
 
 BEAM = 16  # The subsets kept at each size.
-RIDGE = 1e-11  # Just above round-off: a column with less of its power left repeats the others.
 
 
 def best_subsets(
     gram: np.ndarray, start: Support, penalties: Mapping[int, float], largest: int
-) -> list[tuple[Support, float]]:
+) -> dict[Support, float]:
     """The best subset of each size that adds to ``start``, and its sum of squared residuals.
 
     The terms in ``penalties`` may join, and near-ties go to those whose penalties are less.
     A forward search misses terms that nearly cancel, for they help only together. A backward search
     is led astray by a library that nearly repeats itself. So both are made.
     """
-    if largest <= len(start):
-        return []
+    if largest < len(start):
+        return {}
     free = [0, *(j for j in penalties if j not in start and gram[j, j].real > 0)]
     size = np.sqrt(gram.diagonal().real + 1e-300)
-    gram = gram / np.outer(size, size) + RIDGE * np.eye(len(gram))
-    shared = gram[np.ix_(start, free)]
-    gram = gram[np.ix_(free, free)] - shared.conj().T @ np.linalg.solve(
-        gram[np.ix_(start, start)], shared
-    )
-    most = min(largest - len(start), len(free) - 1)
+    gram = gram / np.outer(size, size) + ROUND_OFF * np.eye(len(gram))
+    own, shared = gram[np.ix_(start, start)], gram[np.ix_(start, free)]
+    gram = gram[np.ix_(free, free)] - shared.conj().T @ np.linalg.solve(own, shared)
     penalty = np.array([0, *(penalties[j] for j in free[1:])]) / size[0] ** 2
-    pairs = zip(_forward(gram, penalty, most), _backward(gram, penalty), strict=False)
-    return [
-        (
-            tuple(sorted([*start, *(free[i] for i in subset)])),
-            (total - penalty[list(subset)].sum()) * size[0] ** 2,
-        )
-        for total, subset in map(min, pairs)
-    ]
+    most = min(largest - len(start), len(free) - 1)
+    backward = _backward(gram, penalty) if most else []
+    pairs = zip(_forward(gram, penalty, most), backward, strict=False)
+    found = {}
+    for total, subset in [(gram[0, 0].real, ()), *map(min, pairs)]:
+        support = tuple(sorted([*start, *(free[i] for i in subset)]))
+        found[support] = (total - penalty[list(subset)].sum()) * size[0] ** 2
+    return found
 
 
 def _forward(gram: np.ndarray, penalty: np.ndarray, most: int) -> list[tuple[float, Support]]:
@@ -49,7 +46,7 @@ def _forward(gram: np.ndarray, penalty: np.ndarray, most: int) -> list[tuple[flo
     grams, found = gram[None], []
     for _ in range(most):
         pivots = np.einsum("bjj->bj", grams).real
-        usable = pivots > RIDGE / 2
+        usable = pivots > ROUND_OFF / 2
         usable[:, 0] = False
         gains = np.abs(grams[:, 0]) ** 2 / np.where(usable, pivots, 1)
         totals = np.where(usable, pivots[:, :1] - gains + penalty, np.inf)
@@ -80,31 +77,3 @@ def _backward(gram: np.ndarray, penalty: np.ndarray) -> list[tuple[float, Suppor
         j = subset.pop(np.argmin(rises - penalty[subset]))
         inverse -= np.outer(inverse[:, j], inverse[j] / inverse[j, j])
     return found[::-1]
-
-
-def best_groups(
-    gram: np.ndarray,
-    owner: np.ndarray,
-    start: Support,
-    groups: Sequence[Support],
-    largest: int,
-    cost: Callable[[Support], float],
-) -> list[tuple[Support, float]]:
-    """The same by a narrow beam, where term ``owner[i]`` has column i and terms join in groups."""
-    size = np.sqrt(gram.diagonal().real + 1e-300)
-    gram = gram / np.outer(size, size) + RIDGE * np.eye(len(gram))
-    columns = {j: np.flatnonzero(owner == j).tolist() for j in set(owner.tolist())}
-    level, found = [start], list[tuple[Support, float]]()
-    while True:
-        left: dict[Support, float] = {}
-        for parent in level:
-            own = [i for j in parent for i in columns[j]]
-            rest = gram - gram[:, own] @ np.linalg.solve(gram[np.ix_(own, own)], gram[own])
-            for group in groups:
-                new = [i for j in group if j not in parent for i in columns[j]]
-                if new and len(child := tuple(sorted({*parent, *group}))) <= largest:
-                    gain = rest[0, new] @ np.linalg.solve(rest[np.ix_(new, new)], rest[new, 0])
-                    left[child] = (rest[0, 0] - gain).real * size[0] ** 2
-        if not (level := sorted(left, key=lambda s: left[s] + cost(s))[: BEAM // 4]):
-            return found
-        found.append((level[0], left[level[0]]))

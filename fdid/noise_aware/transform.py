@@ -7,12 +7,12 @@ import numpy as np
 
 from ..fast.scheduling import one_blas_thread
 from ..fields import axes_of
-from ..terms import ONE, ZERO, Term, call, symbol
+from ..terms import ONE, ZERO, Term
 from .covariance import Covariance
 from .library import order
 from .pieces import Piece
 from .projection import project_on_splines
-from .regression import Regression
+from .regression import ROUND_OFF, Regression
 from .rows import FEWEST_ROWS, MOST_ROWS, Rows
 from .specification import Specification
 from .spectrum import SMALL, Spectrum
@@ -21,8 +21,6 @@ from .weak_form import by_parts
 
 SPACE_RAMPS = 0.18, 0.4  # Narrower ones gain no data worth having, and wider ones lose it.
 HUGE = 1e140  # Sums of the squares of larger numbers overflow.
-ANGLES = np.pi, 8 * np.pi  # Over a narrower range a sine is a polynomial, and a wider is no angle.
-ROUND_OFF = 1e-11  # A field that changes by less than this share of its size is constant.
 
 
 def transform(pieces: Sequence[Piece], specs: Sequence[Specification]) -> list[Regression]:
@@ -73,17 +71,14 @@ def _ramp(spectrum: Spectrum, axis: int) -> float:
 
 
 def _require_finite(rows: Rows, spec: Specification, places: Sequence[int]) -> None:
-    """Refuse an ordinary term that overflows. Leave out another that does, or is an idle sine."""
-    is_angle = ANGLES[0] < np.ptp(rows.data.fields[spec.field].real) < ANGLES[1]
-    for j, (name, term, i) in enumerate(zip(spec.names, spec.library, places, strict=True)):
-        overflows = not np.abs(rows.Z[i]).max() < HUGE
-        if overflows and j <= spec.ordinary:
-            raise ValueError(
-                f"The term '{name}' is undefined or overflows on this data; remove it, or rescale "
-                "the field."
-            )
-        idle = not is_angle and term == call("sin", symbol(spec.field))
-        if j > spec.ordinary and (overflows or idle):
+    """Refuse an ordinary term that overflows. Leave out any other that does."""
+    for j, i in enumerate(places):
+        if not np.abs(rows.Z[i]).max() < HUGE:
+            if j <= spec.ordinary:
+                raise ValueError(
+                    f"The term '{spec.names[j]}' is undefined or overflows on this data; remove "
+                    "it, or rescale the field."
+                )
             rows.Z[i], rows.library = 0, [*rows.library[:i], ZERO, *rows.library[i + 1 :]]
 
 

@@ -4,7 +4,7 @@ The variation of a coefficient is one more candidate: a block of columns, which 
 cosines. A model with a block always has the term itself too, for the mean.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,14 +13,13 @@ import xarray as xr
 from ..doubts import Doubt
 from ..equation import Equation
 from .profiles import Fit, Profiles
-from .regression import Model, Regression
-from .search import Proposals, Search
+from .regression import Model, Regression, solve
+from .score_test import partialled_out
+from .search import Search
+from .selection import WEAK
 from .specification import Specification, Support
-from .subsets import best_groups
-from .verdict import WEAK
 
 TESTED_SHAPES = 11  # A block is tested by its first cosines. More would dilute the test.
-BLIND = 10.0  # A profile is poorly known where its error is this many times what it is at best.
 
 
 class VaryingSearch(Search):
@@ -47,45 +46,53 @@ class VaryingSearch(Search):
         """The number of columns by which a term is tested."""
         return min(self.profiles.count - 1, TESTED_SHAPES) if j in self.spec.forms else 1
 
-    def _with_means(self, terms: Iterable[int]) -> Support:
-        forms = self.spec.forms
-        return tuple(sorted({i for j in terms for i in (j, forms[j].number if j in forms else j)}))
-
     def fit(self, support: Iterable[int], variance: np.ndarray) -> Model:
         """The model with these terms. A new one starts from rows weighted by ``variance``."""
-        return super().fit(self._with_means(support), variance)
-
-    def _fit(self, support: Support, variance: np.ndarray) -> Model:
-        self.fits[support] = self.profiles.fit(support, variance)
-        return self.fits[support].model
+        support, forms = set(support), self.spec.forms
+        key = tuple(sorted(support | {forms[j].number for j in support if j in forms}))
+        if key not in self.models:
+            self.fits[key] = self.profiles.fit(key, variance)
+            self.models[key] = self.fits[key].model
+        return self.models[key]
 
     def columns(self, model: Model, terms: Sequence[int]) -> np.ndarray:
         """What these terms would add to a model's Jacobian."""
         fit = self.fits[model.support]
-        found = [self.profiles.denoised(fit, j, self.width(j)) for j in terms]
-        return np.vstack([*found, np.zeros((0, self.regression.rows))])
+        return np.vstack([self.profiles.denoised(fit, j, self.width(j)) for j in terms])
 
-    def proposals(
-        self, near: Model | None, start: Support, banned: Collection[int], largest: int
-    ) -> Proposals:
-        """The best set of each size that extends ``start``, with the weights of a model near it."""
-        terms = sorted({*self.candidates, *start, *(near.support if near else ())})
-        target = self.regression.Z[0]
-        parts = {j: self.profiles.columns(j)[: self.width(j)] for j in terms}
-        if near:  # The detail that the first shapes cannot follow is taken as known.
-            parts, fit = {j: self.columns(near, [j]) for j in terms}, self.fits[near.support]
-            own = (fit.weights[fit.blocks[j]][: self.width(j)] @ parts[j] for j in near.support)
-            target = sum(own, -near.residual)
-        variance = near.variance if near else self.first_variance
-        gram = self.regression.gram(np.vstack([target, *parts.values()]), variance)
-        owner = np.repeat([0, *terms], [1, *map(self.width, terms)])
-        groups = [g for j in terms if set(g := self._with_means([j])).isdisjoint(banned)]
-        return best_groups(gram, owner, start, groups, largest, lambda s: self.cost(s, 0))
+    def directions(self, near: Model | None) -> np.ndarray:
+        """A block's one column is its term times its profile, or the one that promises most."""
+        regression, model = self.regression, near or self.fit((), self.first_variance)
+        fit, columns = self.fits[model.support], np.zeros_like(regression.Z)
+        for j in {*self.candidates, *self.late, *model.support}:
+            block, form = self.columns(model, [j]), self.spec.forms.get(j)
+            if j in model.support:
+                columns[j] = fit.weights[fit.blocks[j]][: len(block)] @ block
+            elif form is None:
+                (columns[j],) = block
+            else:
+                if form.number in model.support:
+                    block = partialled_out(regression, model, block, model.variance)
+                block = np.vstack([model.residual, self.columns(model, [form.number]), block])
+                gram = regression.gram(block, near.variance if near else self.first_variance)
+                columns[j] = solve(gram[1:, 1:], gram[1:, 0]) @ block[1:]
+        columns[0] = columns[list(model.support)].sum(axis=0) - model.residual
+        return columns
 
-    def equation(self, model: Model, means: Equation) -> tuple[Equation, np.ndarray]:
-        """An equation of means, with its profiles and errors; and the errors of the means in θ."""
+    def errors(self, model: Model, doubted: bool) -> np.ndarray:
+        """The errors of the mean coefficients, from a last fit that allows for correlated rows."""
+        regression = self.regression
+        columns = self.columns(model, [j for j in model.support if j not in self.spec.forms])
+        exact = regression.noise_of_sums(model, columns.conj() / model.variance).diagonal()
+        # The variance of a score over its Gram matrix is ½ if the rows are independent.
+        effect = max(np.mean(exact / regression.gram(columns, model.variance).diagonal()).real, 0.5)
+        fit = self.fits[model.support] = self.profiles.fit(model.support, model.variance, effect)
+        return np.sqrt(np.abs(fit.covariance.diagonal()))[[b.start for b in fit.blocks.values()]]
+
+    def equation(self, model: Model, means: Equation) -> Equation:
+        """An equation of means, with its profiles and the errors of both."""
         spec, scale, at = self.spec, self.regression.scale, self.profiles.coordinates
-        fit = self.profiles.fit(model.support, model.variance, self._design_effect(model))
+        fit = self.fits[model.support]
         found, shapes = replace(means, coefficients={}), self.profiles.shapes(at)
         for j in (j for j in model.support if j not in spec.forms):
             blocks = [i for i in model.support if i in spec.forms and spec.forms[i].number == j]
@@ -104,14 +111,7 @@ class VaryingSearch(Search):
                         weights @ shapes, {spec.axis: at}, name=name
                     )
                     found.profile_stderr[name] = xr.DataArray(errors, {spec.axis: at}, name=name)
-        return found, np.sqrt(np.abs(fit.covariance.diagonal()))
-
-    def _design_effect(self, model: Model) -> float:
-        """The variance of a score over its Gram matrix, which is ½ if the rows are independent."""
-        columns = self.columns(model, [j for j in model.support if j not in self.spec.forms])
-        exact = self.regression.noise_of_sums(model, columns.conj() / model.variance).diagonal()
-        ratios = exact.real / self.regression.gram(columns, model.variance).diagonal().real
-        return max(float(ratios.mean()), 0.5)
+        return found
 
 
 def blind_spots(equation: Equation, regression: Regression) -> Iterator[Doubt]:
@@ -125,7 +125,7 @@ def blind_spots(equation: Equation, regression: Regression) -> Iterator[Doubt]:
             yield Doubt("far_apart", text)
         inner = np.abs(at - (at[0] + at[-1]) / 2) <= 3 / 8 * np.ptp(at)  # The taper hides the rest.
         size = np.sqrt(np.mean(np.abs(profile.values) ** 2))
-        poor = inner & (errors > min(WEAK * size, BLIND * errors.min()))
+        poor = inner & (errors > WEAK * size)
         edges = np.flatnonzero(np.diff(poor, prepend=False, append=False)).reshape(-1, 2)
         if stretches := [f"{at[start]:.3g} to {at[stop - 1]:.3g}" for start, stop in edges]:
             yield Doubt(

@@ -9,8 +9,9 @@ from ..terms import symbol
 from .library import degree, order
 from .regression import Model
 from .search import LITTLE, RIVAL_MARGIN, Search
+from .selection import WEAK, Selection
+from .specification_tests import unsettled_series
 
-WEAK = 0.3  # A standard error of this share of its coefficient leaves a term in doubt.
 HIDDEN = 0.12  # A term of this share of the left-hand side should not be able to hide in the noise.
 
 # Every code, the most useful first, with the best verdict that it allows.
@@ -35,7 +36,7 @@ CODES = {
     "shock": "approximate",
     "smooth_noise": "approximate",
     "unexplained": "approximate",
-    "parts_disagree": "approximate",
+    "unsteady_term": "approximate",
     "local_misfit": "approximate",
     "strong_noise": "undetermined",
     "no_coupling": "undetermined",
@@ -55,47 +56,40 @@ def judged(warnings: Iterable[Doubt]) -> tuple[list[str], str]:
     return [*ordered], verdict
 
 
-def of_the_fit(search: Search, model: Model, errors: np.ndarray) -> Iterator[Doubt]:
+def of_the_fit(chosen: Selection) -> Iterator[Doubt]:
     """What the residual and the standard errors say against a model."""
-    regression, spec, lhs = search.regression, search.spec, search.spec.names[0]
+    search, model, lhs = chosen.search, chosen.model, chosen.search.spec.names[0]
+    regression, spec, data = search.regression, search.spec, search.regression.runs[0].data
+    yield from chosen.findings or unsettled_series(search, model)
+    yield from _unstable(search, model)
     if not model.fits:
-        solvable = (
-            len(regression.runs[0].data.axes) == 2 and len(regression.runs[0].data.fields) < 2
-        )
-        yield Doubt(
-            "unexplained",
+        text = (
             f"The library cannot explain the data to within its noise: the residual is "
             f"{model.relative:.1%} of {lhs}. That is usual in a measurement, and the error bars "
             "allow for it, but a term, a field or a forcing may be missing."
-            + " fdid.refine checks the coefficients by solving the equation."
-            * solvable,
         )
-    yield from _unstable(search, model)
+        if len(data.axes) == 2 and len(data.fields) == 1:
+            text += " fdid.refine checks the coefficients by solving the equation."
+        yield Doubt("unexplained", text)
     if not model.support:
         yield Doubt("no_terms", f"No term was found: none explains a clear share of {lhs}.")
         return
-    if model.excess and 1 - model.relative**2 < LITTLE:
+    if model.excess and model.explained < LITTLE:
         yield Doubt("little_explained", f"These terms explain next to nothing of {lhs}.")
-    terms = [j for j in model.support if j not in spec.forms]
-    gram = regression.gram(regression.Z[terms], model.variance)
-    size = np.sqrt(np.abs(gram.diagonal())) + 1e-150
-    varied = {spec.forms[j].number for j in model.support if j in spec.forms}
-    sizes = zip(terms, np.abs(model.theta[1:]), errors, strict=False)
-    if np.linalg.eigvalsh(gram / np.outer(size, size))[0] < 1e-8:  # No more than round-off.
+    terms = regression.Z[[j for j in model.support if j not in spec.forms]]
+    if np.linalg.eigvalsh(regression.gram(terms, np.ones(1)))[0] < 1e-8:  # No more than round-off.
         yield Doubt(
             "dependent_terms",
             "Some of these terms are combinations of the others on this data, so rival "
             "coefficients fit equally well; leave one out.",
         )
-    elif weak := [spec.names[j] for j, c, error in sizes if error > WEAK * c and j not in varied]:
-        yield Doubt(
-            "weak_term",
-            f"The evidence for {', '.join(weak)} is weak: the standard error is over {WEAK:.0%} of "
-            "the coefficient.",
-        )
+    elif weak := ", ".join(spec.names[j] for j in chosen.weak_terms):
+        text = f"The evidence for {weak} is weak: the standard error is over {WEAK:.0%} of"
+        yield Doubt("weak_term", f"{text} the coefficient.")
     if spec.n_terms is None:
         yield from _unseen(search, model)
-    yield from _travelling(search, model)
+    if model.fits and not chosen.doubted:  # Otherwise the wave does not keep its shape.
+        yield from _travelling(search, model)
 
 
 def _unstable(search: Search, model: Model) -> Iterator[Doubt]:
@@ -151,9 +145,7 @@ def _travelling(search: Search, model: Model) -> Iterator[Doubt]:
     slopes = {s for a in axes for s in symbol(spec.field, a).symbols()}
     terms = [spec.library[j].expanded() for j in model.columns]
     distorted = spec.axis != "t" and not spec.forms.keys().isdisjoint(model.support)
-    # If more than noise is left, the wave does not keep its shape.
-    rigid = model.fits and not (distorted or spec.imperfect)
-    if rigid and all(degree(term) == 1 and set(term.symbols()) <= slopes for term in terms):
+    if not distorted and all(degree(term) == 1 and set(term.symbols()) <= slopes for term in terms):
         yield Doubt(
             "travelling_wave",
             "Each run is a single travelling wave. Rival equations of many kinds have such waves, "

@@ -3,7 +3,8 @@
 import itertools
 from functools import cache
 
-from ..terms import ZERO, Call, Product, Symbol, Term, collect, is_coordinate, monomial, symbol
+from ..terms import ZERO, Call, Product, Symbol, Term, collect, monomial, symbol
+from .library import divisors
 
 COVARIANCE = "cov:"
 """Starts the name of a symbol, ``cov:field:axes:axes``, for a covariance of the noise."""
@@ -27,8 +28,7 @@ def _product_by_parts(product: Product) -> Term:
     symbols = whole.field_symbols()
     top = max(symbols, key=lambda s: len(s.axes), default=None)
     # The derivative of a factor such as 1/r is more singular than the term itself.
-    singular = any(power < 0 and is_coordinate(f) for f, power in product if isinstance(f, Symbol))
-    if top is None or not top.axes or (top, 1) not in product or singular:
+    if top is None or not top.axes or (top, 1) not in product or divisors(whole):
         return whole
     if len(product) == 1:
         return symbol(top.name, "", top.conjugate).differentiated(top.axes)

@@ -117,5 +117,7 @@ def test_what_is_not_a_stored_equation_is_refused(stored, message):
 
 
 def test_a_polynomial_that_stands_for_another_function_is_not_supported():
-    u = noisy("saturating_uptake", 0.5)
-    assert fdid.identify(u).verdict == "undetermined"
+    for level in 0.05, 0.1, 0.5:
+        assert "posing" in warning(
+            fdid.identify(noisy("saturating_uptake", level)), "missing_function"
+        )
