@@ -45,8 +45,8 @@ def remark(text: str) -> str:
     """Set text under a picture, to be wrapped by the browser."""
     if not text:
         return ""
-    # An equation wraps its warnings for a terminal. Wrapped again they would be ragged.
-    text = re.sub(r"^Warning: .*(\n  .*)+", _unwrapped, text, flags=re.MULTILINE)
+    # An equation wraps its verdict and warnings for a terminal. Wrapped again they would be ragged.
+    text = re.sub(r"^(Verdict|Warning): .*(\n  .*)+", _unwrapped, text, flags=re.MULTILINE)
     return f'<pre style="white-space:pre-wrap;line-height:1.4">{escape(text)}</pre>'
 
 

@@ -66,6 +66,8 @@ def test_a_warning_is_left_for_the_browser_to_wrap():
     equation = Equation("u_t", {"u": 1.0}, warnings=[warning, "Short."])
     shown = BeautifulSoup(widgets.markup.remark(f"a\n  b\n{equation}"), "html.parser").text
     assert shown == f"a\n  b\n{equation.formula()}\nWarning: {warning}\nWarning: Short."
+    judged = Equation("u_t", {"u": 1.0}, verdict="approximate")
+    assert "\n  " in str(judged) and "\n  " not in widgets.markup.remark(str(judged))
 
 
 def test_checking_draws_both_ends_of_each_live_range_with_every_choice(show):

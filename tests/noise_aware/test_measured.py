@@ -96,17 +96,17 @@ def test_short_waves_are_not_taken_for_noise(samples_a_wavelength):
     assert eq.coefficients == pytest.approx({"u_x": -1, "u_xxx": -0.03}, rel=0.15)
 
 
-def test_a_narrow_band_of_bending_waves_gains_no_false_term_in_silence(rng):
+@pytest.mark.parametrize("seed", range(4))
+def test_a_narrow_band_of_bending_waves_gains_no_false_term(seed):
     """Each trace has a gain and a delay of its own, and a weak stray wave that is not bending."""
+    rng = np.random.default_rng(seed)
     t, x, w = np.linspace(0, 400, 1200), np.linspace(0, 15, 90), np.linspace(0.6, 1.5, 80)
     k, late = np.sqrt(w)[:, None], np.exp(1j * np.outer(w, rng.normal(0, 0.04, len(x))))
     shapes = np.exp(-1j * k * x) + 0.5 * np.exp(1j * k * (x - 100)) + 0.1 * np.exp(-0.4j * k * x)
     burst = np.exp(-(((w - 1) / 0.12) ** 2) + 1j * np.outer(t - 40, w))
     u = fdid.field((burst @ (late * shapes)).real * rng.normal(1, 0.08, len(x)), t=t, x=x)
     eq = fdid.identify(fdid.add_noise(u, 0.02), lhs="u_tt")
-    is_right = eq.coefficients == pytest.approx({"u_xxxx": -1}, rel=0.1)
-    is_rival = any(list(other.coefficients) == ["u_xxxx"] for other in eq.alternatives)
-    assert is_right or (is_rival and "rivals" in codes(eq)), eq
+    assert eq.coefficients == pytest.approx({"u_xxxx": -1}, rel=0.1), eq
 
 
 @pytest.mark.parametrize("depth", [0, 10])
@@ -125,3 +125,30 @@ def test_six_photographs_in_changing_light_give_one_diffusivity(rng):
     u = rng.normal(u + 0.003 * smooth(rng, u.shape, (0, 11, 11)), 0.005)
     eq = fdid.identify(fdid.field(u, t=t, x=x, y=x))
     assert eq.coefficients == pytest.approx({"u_xx": 1, "u_yy": 1}, rel=0.15)
+
+
+@pytest.mark.parametrize("frames", [700, 3000])
+def test_the_stop_band_of_a_filter_is_not_taken_for_signal(frames, rng):
+    """Outside the band there is only round-off, beside which any leak would look like signal."""
+    t, x, w = np.arange(frames)[:, None], np.linspace(0, 30, 80), np.linspace(0.1, 0.5, 60)
+    waves = sum(np.sin(a * t - 3 * np.sqrt(a) * x + rng.uniform(0, 7)) for a in w)
+    spectrum = np.fft.rfft(
+        rng.normal(waves, 0.1 * waves.std()) * np.hanning(frames)[:, None], axis=0
+    )
+    spectrum[2 * np.pi * np.fft.rfftfreq(frames) > 0.8] = 0
+    u = fdid.field(np.fft.irfft(spectrum, axis=0), t=t.ravel(), x=x)
+    eq = fdid.identify(u, lhs="u_tt")
+    assert eq.diagnostics.kept["t"] < 0.8 * frames / (2 * np.pi)
+    assert eq.coefficients["u_xxxx"] == pytest.approx(-1 / 81, rel=0.05)
+
+
+def test_a_term_that_patches_one_part_of_the_record_is_left_out_and_named():
+    """Heat, carried along by a draught for one moment."""
+    t, x = np.linspace(0, 3, 150), np.linspace(0, 2 * np.pi, 100)
+    carried = x - 0.15 * np.clip((t[:, None] - 1.5) / 0.1, 0, 1)
+    values = sum(
+        np.exp(-0.1 * k**2 * t[:, None]) * np.cos(k * carried + k**2) for k in (1, 2, 3, 4)
+    )
+    eq = fdid.identify(fdid.add_noise(fdid.field(values, t=t, x=x), 0.5))
+    assert list(eq.coefficients) == ["u_xx"] and eq.verdict == "approximate", eq
+    assert any(w.code == "unsteady_term" and w.startswith("u_x ") for w in eq.warnings)

@@ -80,6 +80,15 @@ def test_a_time_derivative_joins_the_right_hand_side():
     assert eq.coefficients == pytest.approx({"u_x": -3, "u_xxt": 0.5}, rel=0.03)
 
 
+def test_a_time_derivative_joins_together_with_a_nonlinear_term():
+    """Solitary waves of the Benjamin-Bona-Mahony equation, one in each run."""
+    t, x = np.linspace(-4, 4, 80)[:, None], np.linspace(-20, 20, 128)
+    waves = (3 * (c - 1) / np.cosh(np.sqrt(1 - 1 / c) / 2 * (x - c * t)) ** 2 for c in (1.3, 2, 3))
+    runs = [fdid.add_noise(fdid.field(u, t=t, x=x), 0.02, seed=i) for i, u in enumerate(waves)]
+    truth = {"u_x": -1, "u*u_x": -1, "u_xxt": 1}
+    assert fdid.identify(runs).coefficients == pytest.approx(truth, rel=0.03)
+
+
 def test_a_sine_joins():
     """A breather of the sine-Gordon equation."""
     t, x, w = np.linspace(0, 20, 120)[:, None], np.linspace(-8, 8, 128), 0.4
