@@ -14,8 +14,9 @@ from .identities import without_identities
 from .pieces import Piece, prepare
 from .result import written
 from .search import LITTLE, Search
-from .selection import Selection, select
+from .selection import Selection, select, stepwise
 from .specification import Specification
+from .specification_tests import drifts
 from .transform import transform
 from .variance_components import in_smooth_noise
 from .varying import VaryingSearch
@@ -66,7 +67,24 @@ def answer(pieces: Sequence[Piece], problems: Sequence[Search], noise_is_known: 
     if not (chosen.model.fits or noise_is_known) and (smooth := in_smooth_noise(pieces, chosen)):
         pieces, chosen, warning = smooth
         return written(pieces, chosen, [*warnings, warning])
-    return written(pieces, _agreed(chosen, warnings), warnings)
+    return written(pieces, _agreed(_drifting(chosen) or chosen, warnings), warnings)
+
+
+def _drifting(chosen: Selection) -> Selection | None:
+    """The linear equation, if a drift in its coefficients is worth all the nonlinear terms.
+
+    A fading field is a clock, so its powers can imitate such a drift, though seldom one alone.
+    """
+    search, model = chosen.search, chosen.model
+    nonlinear = search.nonlinear.intersection(model.support)
+    is_suspect = len(nonlinear) > 1 or (nonlinear and (chosen.findings or chosen.rivals))
+    if not is_suspect or search.spec.n_terms:
+        return None
+    linear = search.fit(set(model.support) - nonlinear, model.variance)
+    linear = stepwise(search, linear, search.nonlinear)
+    if linear.support and max(drifts(search, linear))[0] > search.cost(nonlinear, 1):
+        return Selection(search, linear, [])
+    return None
 
 
 def _agreed(chosen: Selection, warnings: list[Doubt]) -> Selection:

@@ -26,7 +26,7 @@ Finding = tuple[float, Doubt]
 
 def misspecified(search: Search, model: Model) -> list[Doubt]:
     """What the tests find. One fault shows in many, so only the clearest is told."""
-    findings = [*_missing_terms(search, model), *_drifts(search, model)] if model.support else []
+    findings = [*_missing_terms(search, model), *drifts(search, model)] if model.support else []
     passed = [doubt for margin, doubt in sorted(findings, reverse=True) if margin > 0]
     return sorted(passed, key=lambda doubt: doubt.code != "other_brackets")[:1]
 
@@ -98,7 +98,7 @@ def _missing(search: Search, model: Model, j: int) -> Doubt:
     )
 
 
-def _drifts(search: Search, model: Model) -> Iterator[Finding]:
+def drifts(search: Search, model: Model) -> Iterator[Finding]:
     """Each coefficient, offered the freedom to vary along each axis and from run to run."""
     regression, spec = search.regression, search.spec
     offers: list[tuple[np.ndarray, float, Doubt]] = []

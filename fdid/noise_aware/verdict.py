@@ -94,7 +94,8 @@ def of_the_fit(chosen: Selection) -> Iterator[Doubt]:
 
 def _unstable(search: Search, model: Model) -> Iterator[Doubt]:
     """Terms whose solutions would explode, if they were asked for or fit clearly better."""
-    fitting = [m for m in search.models.values() if m.fits and m.relative**2 < LITTLE]
+    linear = filter(search.is_linear, search.models.values())
+    fitting = [m for m in linear if m.fits and m.relative**2 < LITTLE]
     best = min(fitting, key=lambda m: (len(m.support), m.relative), default=model)
     for other in model, best:
         if search.explodes(other) and (other is model or search.lead(other, model) > RIVAL_MARGIN):

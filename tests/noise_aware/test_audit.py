@@ -57,6 +57,14 @@ def test_a_drifting_coefficient_is_not_swapped_for_a_second_order_equation():
     assert "varying='t'" in warning(eq, "drift")
 
 
+@pytest.mark.parametrize("level", [0.05, 0.1])
+@pytest.mark.parametrize("name", ["diffusivity_doubles", "uneven_medium"])
+def test_a_drift_is_named_and_not_patched_with_nonlinear_terms(name, level):
+    eq = fdid.identify(noisy(name, level))
+    assert set(eq.coefficients) <= {"u_x", "u_xx"} and eq.verdict == "approximate", eq
+    assert "u_xx" in warning(eq, "drift")
+
+
 @pytest.mark.parametrize("level", [0, 0.05])
 def test_a_lone_front_is_not_passed_as_advection(level):
     eq = fdid.identify(noisy("fisher_front", level))
