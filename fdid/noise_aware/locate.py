@@ -9,6 +9,7 @@ from ..doubts import Doubt
 from ..fast.blocks import contract
 from ..fields import axes_of
 from ..preprocess.noise import SIGNIFICANT
+from .noise import differences
 from .pieces import BRIEF, Piece, block_centres
 from .regression import Model, Regression
 from .search import Search
@@ -74,7 +75,7 @@ def _breaks(piece: Piece, name: str) -> Iterator[str]:
     grid = block_centres(piece.data, piece.spectra[name])
     for a, axis in enumerate(axes_of(piece.data)):
         if len(grid[a]) > FEW:
-            rough = _power_along(np.diff(values, 4, axis=a), a)
+            rough = _power_along(differences(values, grid, [a], 4, every=True)[0], a)
             span, size = _shortest(rough), _power_along(values - values.mean(), a)
             samples = slice(span.start, span.stop + 4)
             # A burst of signal is rougher too, but only in proportion.

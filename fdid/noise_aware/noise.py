@@ -249,12 +249,13 @@ def differences(
     grid: Sequence[np.ndarray],
     axes: Sequence[int],
     order: int,
+    every: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Divided differences along each axis, scaled to keep white noise, and the field beside them.
 
-    A large field gives an evenly spaced selection.
+    A large field gives an evenly spaced selection, unless ``every`` one is wanted.
     """
-    stride = math.ceil((values.size / MOST_SAMPLES) ** (1 / len(axes)))
+    stride = 1 if every else math.ceil((values.size / MOST_SAMPLES) ** (1 / len(axes)))
     rough = smooth = values
     for axis in axes:
         difference, mean = _stencils(grid[axis], order, stride, FEWEST_LINES ** (1 / len(axes)))

@@ -67,7 +67,13 @@ def answer(pieces: Sequence[Piece], problems: Sequence[Search], noise_is_known: 
     if not (chosen.model.fits or noise_is_known) and (smooth := in_smooth_noise(pieces, chosen)):
         pieces, chosen, warning = smooth
         return written(pieces, chosen, [*warnings, warning])
-    return written(pieces, _agreed(_drifting(chosen) or chosen, warnings), warnings)
+    chosen = _drifting(chosen) or chosen
+    agreed = _agreed(chosen)
+    if dropped := sorted(set(chosen.model.support) - set(agreed.model.support)):
+        names = ", ".join(chosen.search.spec.names[j] for j in dropped)
+        text = f"The fit is closer with {names}, but a coefficient is then too unsteady to keep."
+        warnings.append(Doubt("unsteady_term", text))
+    return written(pieces, agreed, warnings)
 
 
 def _drifting(chosen: Selection) -> Selection | None:
@@ -87,7 +93,7 @@ def _drifting(chosen: Selection) -> Selection | None:
     return None
 
 
-def _agreed(chosen: Selection, warnings: list[Doubt]) -> Selection:
+def _agreed(chosen: Selection) -> Selection:
     """Choose again without the weakest term, until the parts of the record agree on all.
 
     Such a term patches a flaw of the record, even if the rest passes for noise. So nonlinear terms
@@ -97,8 +103,6 @@ def _agreed(chosen: Selection, warnings: list[Doubt]) -> Selection:
     weak = [j for j in chosen.weak_terms if j not in spec.keep]
     if not weak or len(model.support) == 1 or spec.n_terms:
         return chosen
-    text = f"{spec.names[weak[0]]} improves the fit, but was left out: its coefficient is unsteady."
-    warnings += [Doubt("unsteady_term", text)] * all(w.code != "unsteady_term" for w in warnings)
 
     def without(terms: set[int]) -> Selection:
         return select(Search(search.regression, replace(spec, banned=(*spec.banned, *terms))))
@@ -106,8 +110,8 @@ def _agreed(chosen: Selection, warnings: list[Doubt]) -> Selection:
     if not search.is_linear(model) and set(search.candidates) - search.nonlinear:
         linear = without(search.nonlinear)
         if linear.model.support and linear.model.chi2 < 2 * model.chi2:
-            return _agreed(linear, warnings)
-    return _agreed(without({weak[0], *search.nonlinear.difference(model.support)}), warnings)
+            return _agreed(linear)
+    return _agreed(without({weak[0], *search.nonlinear.difference(model.support)}))
 
 
 def _second_order(first: Selection, search: Search) -> Selection | None:

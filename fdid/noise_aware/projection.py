@@ -20,7 +20,7 @@ from ..preprocess.cutting import SHORTEST_SIDE
 from ..terms import Term
 from .noise import Noise, Source
 from .spectrum import SMALL
-from .splines import FEW, Axis, is_graded
+from .splines import DEGREE, FEW, Axis, is_graded
 from .weak_form import COVARIANCE, debiased
 
 LONGEST_AXIS = 1024  # The matrices of an axis are dense, so this keeps each of them small.
@@ -101,7 +101,7 @@ def working_shape(band: np.ndarray, shape: np.ndarray) -> np.ndarray:
     sizes = np.minimum(np.where((sizes > 0.8 * shape) | (shape <= FEW), shape, sizes), LONGEST_AXIS)
     dense = sizes > 2 * FEW
     excess = max(sizes.prod() / (SMALL / 2), 1) ** (1 / max(dense.sum(), 1))
-    return np.where(dense, sizes / excess, sizes).astype(int)
+    return np.where(dense, np.maximum(sizes / excess, DEGREE + 1), sizes).astype(int)
 
 
 def _stable_size(coordinates: np.ndarray) -> int:

@@ -87,7 +87,6 @@ def _settled(search: Search, first: Model, margins: list[tuple[float, Model]]) -
     tied = [m for m in Selection(search, first, margins).rivals if search.is_linear(m)]
     tied = [first, *(m for m in tied if len(m.support) == len(first.support))]
     best = min(tied, key=lambda m: (not search.couples(m), m.excess, search.cost(m.support, 0)))
-
     others = [(lead, m) for lead, m in [(0.0, first), *margins] if _differs(search, best, m)]
     return Selection(search, best, others)
 

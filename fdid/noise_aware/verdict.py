@@ -84,8 +84,8 @@ def of_the_fit(chosen: Selection) -> Iterator[Doubt]:
             "coefficients fit equally well; leave one out.",
         )
     elif weak := ", ".join(spec.names[j] for j in chosen.weak_terms):
-        text = f"The evidence for {weak} is weak: the standard error is over {WEAK:.0%} of"
-        yield Doubt("weak_term", f"{text} the coefficient.")
+        text = f"The evidence for {weak} is weak: the error is over {WEAK:.0%} of the coefficient."
+        yield Doubt("weak_term", text)
     if spec.n_terms is None:
         yield from _unseen(search, model)
     if model.fits and not chosen.doubted:  # Otherwise the wave does not keep its shape.

@@ -151,4 +151,4 @@ def test_a_term_that_patches_one_part_of_the_record_is_left_out_and_named():
     )
     eq = fdid.identify(fdid.add_noise(fdid.field(values, t=t, x=x), 0.5))
     assert list(eq.coefficients) == ["u_xx"] and eq.verdict == "approximate", eq
-    assert any(w.code == "unsteady_term" and w.startswith("u_x ") for w in eq.warnings)
+    assert any(w.code == "unsteady_term" and "with u_x," in w for w in eq.warnings)
