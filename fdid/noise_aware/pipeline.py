@@ -77,7 +77,7 @@ def answer(pieces: Sequence[Piece], problems: Sequence[Search], noise_is_known: 
 
 
 def _drifting(chosen: Selection) -> Selection | None:
-    """The linear equation, if a drift in its coefficients is worth all the nonlinear terms.
+    """The linear equation, if it needs a drift in a coefficient more than the nonlinear terms.
 
     A fading field is a clock, so its powers can imitate such a drift, though seldom one alone.
     """
@@ -88,7 +88,8 @@ def _drifting(chosen: Selection) -> Selection | None:
         return None
     linear = search.fit(set(model.support) - nonlinear, model.variance)
     linear = stepwise(search, linear, search.nonlinear)
-    if linear.support and max(drifts(search, linear))[0] > search.cost(nonlinear, 1):
+    rival = max(search.evidence(linear, model.support), search.cost(nonlinear, 1))
+    if linear.support and max(drifts(search, linear))[0] > rival:
         return Selection(search, linear, [])
     return None
 
